@@ -1,0 +1,45 @@
+"""The one door for solvers. It serves `bnb`, and is not a public promise. It loads Numba."""
+
+from intervalad import rounding
+from intervalad.console import is_watched, show_progress
+from intervalad.graph.derivatives import gradient, jacobian
+from intervalad.graph.nodes import (
+    CONSTANT,
+    INPUT,
+    NO_NODE,
+    OP_CODES,
+    OP_NAMES,
+    Floats,
+    Graph,
+    GraphBuilder,
+    Nodes,
+)
+from intervalad.graph.passes import extract
+from intervalad.primitives.base import (
+    CONTINUOUS,
+    DEFINED,
+    EMPTY,
+    LIPSCHITZ,
+    PARTIAL,
+    PRIMITIVES,
+    SMOOTH,
+)
+from intervalad.sweeps.compiler import compile_seconds, kernel
+from intervalad.sweeps.interpreter import Levels
+from intervalad.sweeps.program import Contractor, Enclosures, Program
+from intervalad.sweeps.scalars import (
+    add_down,
+    add_up,
+    div_down,
+    div_up,
+    mul_down,
+    mul_up,
+    span_add,
+    span_div,
+    span_mul,
+    span_sub,
+    sqrt_down,
+    sqrt_up,
+    sub_down,
+    sub_up,
+)

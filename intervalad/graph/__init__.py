@@ -1,0 +1,1 @@
+"""Recorded computations as flat arrays, and the passes that turn one into another."""

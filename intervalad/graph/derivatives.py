@@ -1,0 +1,171 @@
+"""Differentiation as a pass from graph to graph.
+
+A reverse or forward sweep is written out as further nodes, which the one interpreter then runs.
+Applying the passes again gives Hessians and third derivatives, with zeros left out and equal
+factors shared. A derivative's own level means nothing: the function's level says what its
+enclosure holds (see `primitives.base`).
+"""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from intervalad.graph.nodes import (
+    CONSTANT,
+    MAX_ARITY,
+    NO_NODE,
+    OP_CODES,
+    OP_NAMES,
+    Floats,
+    Graph,
+    Nodes,
+)
+from intervalad.graph.store import ADD, MUL, Store, add_constant, add_node, build, copy_nodes
+from intervalad.primitives.base import PRIMITIVES, Formula, Operand, Span
+from intervalad.sweeps.compiler import kernel
+
+Indices = NDArray[np.int64]
+
+_SLOTS = 64  # values that one partial derivative may name: result, arguments, then its steps
+
+
+def gradient(graph: Graph, nodes: ArrayLike | None = None) -> Graph:
+    """Append the reverse sweep of the first output.
+
+    The new outputs are the old ones, then the adjoint of each of `nodes` (default: the inputs).
+    Inner nodes keep their meaning only in a graph that `extract` has already merged.
+    """
+    wanted = np.array(np.arange(graph.n_inputs) if nodes is None else nodes, np.int32).ravel()
+
+    def fill(store: Store) -> Nodes:
+        moved = _copy(store, graph, wanted)
+        adjoints = _reverse(store, _formulas(), moved[graph.outputs[0]], moved[wanted])
+        return np.concatenate([moved[graph.outputs], adjoints]).astype(np.int32)
+
+    return build(graph.n_inputs, 4 * len(graph), fill)
+
+
+def jacobian(graph: Graph, inputs: ArrayLike | None = None) -> Graph:
+    """Append one forward sweep for each of `inputs` (default: all).
+
+    The new outputs are the old ones, then the derivatives, output by output. A derivative that is
+    zero by structure is the constant 0.
+    """
+    wanted = np.array(np.arange(graph.n_inputs) if inputs is None else inputs, np.int64).ravel()
+
+    def fill(store: Store) -> Nodes:
+        outputs = _copy(store, graph, graph.outputs)[graph.outputs]
+        tangents = _forward(store, _formulas(), outputs, wanted)
+        return np.concatenate([outputs, tangents.ravel()]).astype(np.int32)
+
+    return build(graph.n_inputs, (2 + min(len(wanted), 8)) * len(graph), fill)
+
+
+def _copy(store: Store, graph: Graph, also: Nodes) -> Indices:
+    inputs, kept = np.arange(graph.n_inputs, dtype=np.int32), np.concatenate([graph.outputs, also])
+    return copy_nodes(store, graph.ops, graph.args, graph.constants, inputs, kept)
+
+
+class _Formulas(NamedTuple):
+    """Each primitive's partial derivatives, as steps of (op, three slots)."""
+
+    steps: Indices
+    constants: Floats
+    ranges: Indices  # [op, argument] -> first step, end of steps, slot of the answer or NO_NODE
+
+
+@cache
+def _formulas() -> _Formulas:
+    steps: list[list[int]] = []
+    constants: list[Span] = []
+    ranges = np.full((len(OP_NAMES), MAX_ARITY, 3), NO_NODE, np.int64)
+
+    def slot_of(value: Operand, leaves: list[Formula], first: int) -> int:
+        if isinstance(value, Formula) and value.primitive is None:
+            return leaves.index(value)
+        if isinstance(value, Formula) and value.primitive is not None:
+            slots = [slot_of(arg, leaves, first) for arg in value.args]
+            step, span = [OP_CODES[value.primitive.name], *slots], Span(0.0, 0.0)
+        else:
+            step, span = [CONSTANT], value if isinstance(value, Span) else Span(value, value)
+        steps.append(step + [NO_NODE] * (1 + MAX_ARITY - len(step)))
+        constants.append(span)
+        if len(leaves) + len(steps) - first >= _SLOTS:
+            raise ValueError("a partial derivative has too many steps")
+        return len(leaves) + len(steps) - first - 1
+
+    for name, primitive in PRIMITIVES.items():
+        leaves = [Formula() for _ in range(1 + MAX_ARITY)]
+        for position, partial in enumerate(primitive.partials(*leaves[: 1 + primitive.arity])):
+            if partial != 0:
+                first = len(steps)
+                answer = slot_of(partial, leaves, first)
+                ranges[OP_CODES[name], position] = first, len(steps), answer
+    return _Formulas(np.array(steps, np.int64), np.array(constants, np.float64), ranges)
+
+
+@kernel
+def _chain(
+    store: Store, formulas: _Formulas, slots: Indices, node: Any, position: Any, by: Any, total: Any
+) -> Any:
+    """`total + by * (the node's partial derivative in one argument)`; `NO_NODE` stands for zero."""
+    rows, steps, none = store.rows, formulas.steps, np.int64(NO_NODE)
+    op = rows[node, 0]
+    first, answer = formulas.ranges[op, position, 0], formulas.ranges[op, position, 2]
+    if answer == NO_NODE:
+        return total
+    slots[0], slots[NO_NODE] = node, NO_NODE
+    for k in range(1, 1 + MAX_ARITY):
+        slots[k] = rows[node, k]
+    for step in range(first, formulas.ranges[op, position, 1]):
+        if steps[step, 0] == CONSTANT:
+            made = add_constant(store, formulas.constants[step, 0], formulas.constants[step, 1])
+        else:
+            a, b, c = slots[steps[step, 1]], slots[steps[step, 2]], slots[steps[step, 3]]
+            made = add_node(store, steps[step, 0], a, b, c)
+        slots[1 + MAX_ARITY + step - first] = made
+    term = add_node(store, np.int64(MUL), by, slots[answer], none)
+    return term if total == NO_NODE else add_node(store, np.int64(ADD), total, term, none)
+
+
+@kernel
+def _reverse(store: Store, formulas: _Formulas, output: Any, wanted: Indices) -> Indices:
+    rows, size, slots = store.rows, store.size[0], np.empty(_SLOTS, np.int64)
+    # Only nodes that depend on a wanted one need an adjoint.
+    active, adjoint = np.zeros(size + 1, np.bool_), np.full(size, NO_NODE, np.int64)
+    for node in wanted:
+        active[node] = True
+    for node in range(size):
+        active[node] |= active[rows[node, 1]] | active[rows[node, 2]] | active[rows[node, 3]]
+    adjoint[output] = add_constant(store, 1.0, 1.0)
+    for node in range(output, -1, -1):
+        for position in range(MAX_ARITY):
+            arg = rows[node, 1 + position]
+            if adjoint[node] != NO_NODE and active[arg]:
+                by, total = adjoint[node], adjoint[arg]
+                adjoint[arg] = _chain(store, formulas, slots, node, position, by, total)
+    result, zero = np.empty(len(wanted), np.int64), add_constant(store, 0.0, 0.0)
+    for k in range(len(wanted)):
+        result[k] = zero if adjoint[wanted[k]] == NO_NODE else adjoint[wanted[k]]
+    return result
+
+
+@kernel
+def _forward(store: Store, formulas: _Formulas, outputs: Indices, inputs: Indices) -> Indices:
+    rows, size, slots = store.rows, store.size[0], np.empty(_SLOTS, np.int64)
+    result = np.empty((len(outputs), len(inputs)), np.int64)
+    zero, one = add_constant(store, 0.0, 0.0), add_constant(store, 1.0, 1.0)
+    tangent = np.full(size + 1, NO_NODE, np.int64)
+    for column in range(len(inputs)):
+        for node in range(size):
+            total = one if node == inputs[column] else NO_NODE
+            for position in range(MAX_ARITY):
+                by = tangent[rows[node, 1 + position]]
+                if by != NO_NODE:
+                    total = _chain(store, formulas, slots, node, position, by, total)
+            tangent[node] = total
+        for k in range(len(outputs)):
+            result[k, column] = zero if tangent[outputs[k]] == NO_NODE else tangent[outputs[k]]
+    return result

@@ -1,0 +1,107 @@
+"""The flat arrays behind a tape, and a builder that appends whole arrays of nodes at once."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from intervalad.primitives import PRIMITIVES, Primitive
+
+Floats = NDArray[np.float64]
+Nodes = NDArray[np.int32]
+
+MAX_ARITY = 3
+NO_NODE = -1
+
+# The codes depend on which primitives exist. Whatever is stored must use the names.
+INPUT, CONSTANT = 0, 1
+OP_NAMES = ("input", "constant", *sorted(PRIMITIVES))
+OP_CODES = {name: code for code, name in enumerate(OP_NAMES)}
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A computation in which each node comes after its arguments, and the inputs come first.
+
+    Attributes
+    ----------
+    ops : (size,) codes from `OP_CODES`
+    args : (size, 3) argument nodes, padded with `NO_NODE`
+    constants : (size, 2) for a constant, the ends of an interval around it; otherwise zeros
+    outputs : (k,) the nodes whose values are wanted
+    """
+
+    n_inputs: int
+    ops: NDArray[np.int32]
+    args: Nodes
+    constants: Floats
+    outputs: Nodes
+
+    def __len__(self) -> int:
+        return len(self.ops)
+
+    def with_outputs(self, outputs: ArrayLike) -> "Graph":
+        """The same nodes, with other outputs."""
+        return replace(self, outputs=np.array(outputs, np.int32).ravel())
+
+
+class GraphBuilder:
+    """A graph under construction. It merges nothing; `graph.passes.extract` does that."""
+
+    def __init__(self, n_inputs: int) -> None:
+        self.size = 0
+        self.ops = np.empty(0, np.int32)
+        self.args = np.empty((0, MAX_ARITY), np.int32)
+        self.constants = np.empty((0, 2))
+        self.inputs = self._nodes(self._append(INPUT, n_inputs), (n_inputs,))
+
+    def constant(self, lo: ArrayLike, hi: ArrayLike | None = None) -> Nodes:
+        """Append one constant for each element, and return the nodes in the same shape."""
+        lo = np.asarray(lo, np.float64)
+        rows = self._append(CONSTANT, lo.size)
+        self.constants[rows, 0] = lo.ravel()
+        self.constants[rows, 1] = np.ravel(lo if hi is None else hi)
+        return self._nodes(rows, lo.shape)
+
+    def apply(self, primitive: Primitive, *args: ArrayLike) -> Nodes:
+        """Append the primitive of each element of the broadcast arrays of nodes."""
+        broadcast = np.broadcast(*args)
+        rows = self._append(OP_CODES[primitive.name], broadcast.size)
+        block = self.args[rows].reshape(*broadcast.shape, MAX_ARITY)
+        for position, arg in enumerate(args):
+            block[..., position] = arg
+        return self._nodes(rows, broadcast.shape)
+
+    def include(self, graph: Graph, inputs: ArrayLike) -> Nodes:
+        """Append a copy of `graph` that reads the given nodes. Return where each node went."""
+        n = graph.n_inputs
+        rows = self._append(CONSTANT, len(graph) - n)
+        # The last entry sends NO_NODE to itself.
+        moved = np.concatenate([np.ravel(inputs), np.arange(rows.start, rows.stop), [NO_NODE]])
+        self.ops[rows] = graph.ops[n:]
+        self.args[rows] = moved[graph.args[n:]]
+        self.constants[rows] = graph.constants[n:]
+        return moved[:-1].astype(np.int32)
+
+    def finish(self, outputs: ArrayLike) -> Graph:
+        """The graph so far."""
+        used = slice(self.size)
+        wanted = np.array(outputs, np.int32).ravel()
+        return Graph(
+            len(self.inputs), self.ops[used], self.args[used], self.constants[used], wanted
+        )
+
+    def _append(self, op: int, count: int) -> slice:
+        rows = slice(self.size, self.size + count)
+        if rows.stop > len(self.ops):
+            spare = max(count, self.size, 256)
+            self.ops = np.concatenate([self.ops, np.empty(spare, np.int32)])
+            self.args = np.concatenate([self.args, np.full((spare, MAX_ARITY), NO_NODE, np.int32)])
+            self.constants = np.concatenate([self.constants, np.zeros((spare, 2))])
+        self.ops[rows] = op
+        self.size = rows.stop
+        return rows
+
+    @staticmethod
+    def _nodes(rows: slice, shape: tuple[int, ...]) -> Nodes:
+        return np.arange(rows.start, rows.stop, dtype=np.int32).reshape(shape)

@@ -1,0 +1,141 @@
+"""`kernel`: Numba's `njit`, with a disk cache that is keyed on all the source that goes in."""
+
+import contextlib
+import hashlib
+import inspect
+import os
+import sys
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+import numba
+from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+
+from intervalad.console import is_watched
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parent.parent
+# Any kernel may inline a rule, or rely on the numbering of the operations.
+_SHARED_SOURCES = (
+    "lanes.py",
+    "rounding.py",
+    "primitives/**/*.py",
+    "graph/nodes.py",
+    "sweeps/compiler.py",
+    "sweeps/emitter.py",
+    "sweeps/instructions.py",
+    "sweeps/scalars.py",
+)
+
+
+class _Compilation:
+    """What this process has compiled so far. Numba's compiler lock guards it."""
+
+    seconds = 0.0
+    announced = False
+
+
+def compile_seconds() -> float:
+    """The time spent compiling or loading kernels so far, which time limits leave out."""
+    return _Compilation.seconds
+
+
+def cache_folder() -> Path:
+    """Where compiled kernels are kept."""
+    if chosen := os.environ.get("INTERVALAD_CACHE_DIR"):
+        return Path(chosen)
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if parent := os.environ.get(variable):
+            return Path(parent) / "intervalad"
+    return Path(os.path.expanduser("~/.cache/intervalad"))
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on its first call. It releases the GIL and never raises on 1 / 0.
+
+    Numba freezes global constants, so take them from the kernel's own file, from the file of a
+    kernel that it calls, or from `_SHARED_SOURCES`.
+    """
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compile_untimed = dispatcher.compile
+
+    def compile_timed(signature: Any) -> Any:
+        with global_compiler_lock:
+            before, start = _Compilation.seconds, time.perf_counter()
+            try:
+                if not isinstance(dispatcher._cache, _Cache):
+                    dispatcher._cache = _Cache(function)
+                return compile_untimed(signature)
+            finally:
+                _Compilation.seconds = before + time.perf_counter() - start
+
+    dispatcher.compile = compile_timed
+    return cast(_Function, dispatcher)
+
+
+@cache
+def _shared_digest() -> bytes:
+    paths = [path for pattern in _SHARED_SOURCES for path in sorted(_PACKAGE.glob(pattern))]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).digest()
+
+
+@cache
+def _source_digest(function: Any) -> str:
+    """Hash the function's file and those of the kernels it calls, which Numba's cache ignores."""
+    digest = hashlib.sha256(_shared_digest() + Path(inspect.getfile(function)).read_bytes())
+    digest.update(numba.__version__.encode())
+    for name in function.__code__.co_names:
+        callee = function.__globals__.get(name)
+        if isinstance(callee, Dispatcher) and callee.py_func is not function:
+            digest.update(_source_digest(callee.py_func).encode())
+    return digest.hexdigest()[:20]
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Any) -> None:
+        self._py_file, self._digest = inspect.getfile(function), _source_digest(function)
+
+    @classmethod
+    def from_function(cls, function: Any, path: str) -> "_Locator":
+        return cls(function)
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    def get_source_stamp(self) -> str:
+        return self._digest
+
+    def get_disambiguator(self) -> str:
+        return self._digest
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes: ClassVar = [_Locator]
+
+
+class _Cache(caching.FunctionCache):
+    """A cache whose faults cost only time: unreadable or unwritable, the kernel is compiled."""
+
+    _impl_class = _Storage
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            loaded = super().load_overload(signature, target_context)
+        except Exception:
+            loaded = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if loaded is None and not _Compilation.announced and is_watched():
+            _Compilation.announced = True
+            print("intervalad: compiling for this CPU, once only ...", file=sys.stderr, flush=True)
+        return loaded
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, data)

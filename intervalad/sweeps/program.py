@@ -1,0 +1,106 @@
+"""Graphs made ready to run. A batch has one column for each box and one row for each input."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intervalad.graph.nodes import Floats, Graph
+from intervalad.primitives.base import EMPTY
+from intervalad.sweeps.instructions import VECTOR
+from intervalad.sweeps.interpreter import Code, Levels, sweep_boxes, sweep_points
+from intervalad.sweeps.schedule import contraction_code, evaluation_code
+
+_WIDEST_BLOCK = 128  # the levels of a block must fit in two vectors
+_CACHE_BYTES = 2**19
+
+
+class Enclosures(NamedTuple):
+    """One row for each output. Where the level is `EMPTY`, the ends mean nothing."""
+
+    lo: Floats
+    hi: Floats
+    level: Levels
+
+
+class _Instructions:
+    def __init__(self, graph: Graph, code: Code, n_registers: int) -> None:
+        self.graph = graph
+        self._code, self._n_registers = code, n_registers
+        fitting = _CACHE_BYTES // (16 * max(n_registers, 1)) // VECTOR * VECTOR
+        # Narrow blocks waste time on dispatch, so only huge graphs get the narrowest.
+        self._width = min(
+            max(fitting, 4 * VECTOR if n_registers < 2**16 else VECTOR), _WIDEST_BLOCK
+        )
+
+    def __len__(self) -> int:
+        """The number of instructions, a measure of the cost for each box."""
+        return len(self._code)
+
+    def _block_width(self, count: int) -> int:
+        return min(self._width, (count // VECTOR + 1) * VECTOR)
+
+    def _sweep(self, lo: Floats, hi: Floats, n_rows: int, n_results: int) -> Enclosures:
+        lo, hi = _as_batch(lo, n_rows), _as_batch(hi, n_rows)
+        if lo.shape != hi.shape:
+            raise ValueError(f"lower ends of shape {lo.shape} meet upper ends of shape {hi.shape}")
+        shape = (n_results, lo.shape[1])
+        out = Enclosures(np.empty(shape), np.empty(shape), np.empty(shape, np.uint8))
+        width = self._block_width(shape[1])
+        sweep_boxes(self._code, self.graph.constants, self._n_registers, width, lo, hi, *out)
+        return out
+
+
+class Program(_Instructions):
+    """Evaluates the outputs of a graph. It holds no state, so threads may share it."""
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph, *evaluation_code(graph))
+
+    def enclose(self, lo: Floats, hi: Floats) -> Enclosures:
+        """Enclose each output on each box."""
+        return self._sweep(lo, hi, self.graph.n_inputs, len(self.graph.outputs))
+
+    def approximate(self, points: Floats) -> Floats:
+        """Each output at each point in plain floats, with no guarantee; NaN where undefined."""
+        points = _as_batch(points, self.graph.n_inputs)
+        out = np.empty((len(self.graph.outputs), points.shape[1]))
+        width = self._block_width(points.shape[1])
+        sweep_points(self._code, self.graph.constants, self._n_registers, width, points, out)
+        return out
+
+
+class Contraction(NamedTuple):
+    """The narrowed boxes, whether each may still hold a point, and the outputs before narrowing."""
+
+    lo: Floats
+    hi: Floats
+    possible: NDArray[np.bool_]
+    outputs: Enclosures
+
+
+class Contractor(_Instructions):
+    """Shrinks boxes around the points where each output is defined and within an allowed range."""
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__(graph, *contraction_code(graph))
+
+    def contract(
+        self, lo: Floats, hi: Floats, allowed_lo: Floats, allowed_hi: Floats
+    ) -> Contraction:
+        """One forward and one backward sweep. The ranges have a row for each output."""
+        n = self.graph.n_inputs
+        rows = n + len(self.graph.outputs)
+        lo, hi, level = self._sweep(
+            np.concatenate([lo, allowed_lo]), np.concatenate([hi, allowed_hi]), rows, rows
+        )
+        outputs = Enclosures(lo[n:], hi[n:], level[n:])
+        return Contraction(lo[:n], hi[:n], level.min(axis=0) > int(EMPTY), outputs)
+
+
+def _as_batch(values: Floats, n_rows: int) -> Floats:
+    """The one array layout that the kernels are compiled for. They check no index themselves."""
+    values = np.ascontiguousarray(values, np.float64)
+    if values.ndim != 2 or len(values) != n_rows:
+        raise ValueError(f"expected an array of shape ({n_rows}, batch), got {values.shape}")
+    return values if values.flags.writeable else values.copy()

@@ -1,0 +1,27 @@
+"""Settings and fixtures that all tests share."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded by default. INTERVALAD_EXPLORE=1 draws fresh examples, for long soundness runs.
+settings.register_profile(
+    "project",
+    derandomize=not os.environ.get("INTERVALAD_EXPLORE"),
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("project")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder of public data sets. A test that asks for it is skipped without it."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("INTERVALAD_DATA", default))
+    if not folder.is_dir():
+        pytest.skip(f"no public data in {folder}; set INTERVALAD_DATA (see docs/data.md)")
+    return folder
