@@ -1,5 +1,6 @@
 """Interval arithmetic and automatic differentiation for plain NumPy functions."""
 
 from intervalad.errors import TraceError, UndecidedError
+from intervalad.interval import Interval
 
-__all__ = ["TraceError", "UndecidedError"]
+__all__ = ["Interval", "TraceError", "UndecidedError"]

@@ -1,6 +1,7 @@
 """The one door for solvers. It serves `bnb`, and is not a public promise. It loads Numba."""
 
 from intervalad import rounding
+from intervalad.boxes import read_box
 from intervalad.console import is_watched, show_progress
 from intervalad.graph.derivatives import gradient, jacobian
 from intervalad.graph.nodes import (

@@ -1,0 +1,90 @@
+"""Read a box in any of the forms that users may give."""
+
+import math
+import reprlib
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intervalad.interval import Interval
+from intervalad.interval.conversion import exact_ends, is_pyinterval, round_down, round_up
+from intervalad.interval.literals import Exact
+
+_FORMS = (
+    "a sequence of (lo, hi) pairs with lo <= hi, an (n, 2) array, an Interval of shape (n,), "
+    "a scipy.optimize.Bounds, or a dict of names to pairs"
+)
+
+
+def read_box(
+    box: Any, argument: str = "bounds", *, inward: bool = False
+) -> tuple[NDArray[np.float64], NDArray[np.float64], tuple[str, ...] | None]:
+    """The lower ends, the upper ends, and the variables' names if `box` is a dict.
+
+    An end of `None` is infinite. Ends that are not floats round outward, or else `inward`: each
+    float between those lies in the true box, and `lo > hi` on a side that holds no float.
+    Errors name the `argument`.
+    """
+    try:
+        names = tuple(box) if isinstance(box, Mapping) else None
+        if names and not all(isinstance(name, str) for name in names):
+            raise ValueError("its keys are not all strings")
+        sides = _sides(box)
+        if not sides:
+            raise ValueError("it has no variables")
+        labels = names or range(len(sides))
+        ends = [_side(side, label, inward) for side, label in zip(sides, labels, strict=True)]
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{argument} must be {_FORMS}, but {error}") from None
+    lo, hi = np.array(ends).T.copy()
+    return lo, hi, names
+
+
+def _sides(box: Any) -> list[Any]:
+    if isinstance(box, Mapping):
+        return list(box.values())
+    if isinstance(box, getattr(sys.modules.get("scipy.optimize"), "Bounds", ())):
+        lo, hi = np.broadcast_arrays(np.atleast_1d(box.lb), box.ub)
+        return list(zip(lo.tolist(), hi.tolist(), strict=True))
+    if isinstance(box, Interval):
+        if box.ndim != 1:
+            raise ValueError(f"it is an Interval of shape {box.shape}")
+        return list(box)
+    if hasattr(box, "__array__"):
+        box = np.asarray(box).tolist()
+    if isinstance(box, str | set | frozenset) or not hasattr(box, "__iter__"):
+        raise ValueError(f"it is {reprlib.repr(box)}")
+    return list(box)
+
+
+def _side(side: Any, label: str | int, inward: bool) -> tuple[float, float]:
+    def refusal(fault: str) -> ValueError:
+        return ValueError(f"entry {label!r}, {reprlib.repr(side)}, {fault}")
+
+    lower: tuple[Exact, Exact] | None
+    upper: tuple[Exact, Exact] | None
+    if isinstance(side, Interval) and side.shape:
+        raise refusal("is an array of intervals")
+    is_text = isinstance(side, str) and ("[" in side or "?" in side)
+    if is_text or isinstance(side, Interval) or is_pyinterval(side) or hasattr(side, "_mpi_"):
+        ends = exact_ends(side)
+        lower, upper = (None, None) if ends is None else ((ends[0],) * 2, (ends[1],) * 2)
+    elif isinstance(side, tuple | list | np.ndarray) and len(side) == 2:
+        lower = exact_ends(-math.inf if side[0] is None else side[0])
+        upper = exact_ends(math.inf if side[1] is None else side[1])
+    else:
+        raise refusal("is not a pair (for one variable, write [(lo, hi)])")
+    if lower is None or upper is None:
+        raise refusal("is empty")
+    if lower[0] != lower[0] or upper[1] != upper[1]:
+        raise refusal("has a NaN")
+    if lower[0] > upper[1]:
+        raise refusal("is reversed")
+    if lower[0] == math.inf or upper[1] == -math.inf:
+        raise refusal("holds no real number")
+    if inward:
+        return round_up(lower[1]), round_down(upper[0])
+    return round_down(lower[0]), round_up(upper[1])

@@ -1,0 +1,92 @@
+"""NumPy's functions on intervals."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervalad.interval.conversion import LARGEST, NotANumberError, outer_ends
+from intervalad.interval.evaluation import evaluate
+from intervalad.interval.sets import IntervalSet, operand_ends
+from intervalad.primitives import PRIMITIVES
+
+# fmt: off
+ELEMENTARY = (
+    "sqrt", "cbrt", "exp", "exp2", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan",
+    "arcsin", "arccos", "arctan", "arctan2", "sinh", "cosh", "tanh", "arcsinh", "arccosh",
+    "arctanh", "hypot", "rint",
+)
+_RENAMED = {
+    "subtract": "sub", "multiply": "mul", "divide": "div", "negative": "neg", "absolute": "abs",
+    "positive": "identity", "fabs": "abs", "float_power": "power",
+}
+_SET_OPERATORS = {
+    "less": operator.lt, "less_equal": operator.le, "greater": operator.gt,
+    "greater_equal": operator.ge, "equal": operator.eq, "not_equal": operator.ne,
+    "bitwise_and": operator.and_, "bitwise_or": operator.or_,
+}
+# These only move the elements of their first argument.
+_REARRANGEMENTS = {
+    np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims,
+    np.broadcast_to, np.flip, np.roll, np.tile, np.repeat, np.take, np.diagonal, np.diag, np.copy,
+    np.tril, np.triu, np.delete,
+}
+_JOINS = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
+# fmt: on
+
+
+def ufunc_call(
+    kind: type[IntervalSet], ufunc: np.ufunc, method: str, args: Any, kwargs: dict[str, Any]
+) -> Any:
+    """Answer `__array_ufunc__`."""
+    if any(_has_own_dispatch(arg) for arg in (*args, *kwargs.get("out", ()))):
+        return NotImplemented
+    if "out" in kwargs:
+        raise TypeError("an array cannot take intervals in place; write a = a + x, not a += x")
+    name = _RENAMED.get(ufunc.__name__, ufunc.__name__)
+    if method == "__call__" and not kwargs:
+        if name in _SET_OPERATORS:
+            return _SET_OPERATORS[name](*(kind._of(outer_ends(arg)) for arg in args))
+        if name in PRIMITIVES:
+            read = partial(_limit_ends, name) if name in ("minimum", "maximum") else operand_ends
+            try:
+                return kind._of(evaluate(name, *map(read, args)))
+            except NotANumberError:
+                return NotImplemented
+    from intervalad.interval import composite
+
+    if method == "__call__" and not kwargs and ufunc.signature is None:
+        return composite.elementwise(kind, ufunc, args)
+    return composite.call(kind, getattr(ufunc, method), args, kwargs)
+
+
+def _has_own_dispatch(value: Any) -> bool:
+    known = isinstance(value, IntervalSet | np.ndarray | np.generic)
+    return not known and type(value).__module__.startswith("intervalad.")
+
+
+def _limit_ends(name: str, value: Any) -> Any:
+    """An infinity that limits nothing, as in `minimum(x, inf)`, acts like a far half-line."""
+    if isinstance(value, float) and value == (np.inf if name == "minimum" else -np.inf):
+        return (LARGEST, np.inf) if value > 0 else (-np.inf, -LARGEST)
+    return operand_ends(value)
+
+
+def function_call(
+    kind: type[IntervalSet], function: Callable[..., Any], args: Any, kwargs: dict[str, Any]
+) -> Any:
+    """Answer `__array_function__`."""
+    if kwargs.get("out") is not None:
+        raise TypeError(f"{function.__name__} cannot write intervals to `out`; use its result")
+    if args and function in (np.shape, np.ndim, np.size):
+        return function(args[0].lo, *args[1:], **kwargs)
+    if args and "dtype" not in kwargs and (function in _JOINS or function in _REARRANGEMENTS):
+        join = function in _JOINS
+        ends = zip(*map(operand_ends, args[0]), strict=True) if join else operand_ends(args[0])
+        lo, hi = (function(end, *args[1:], **kwargs) for end in ends)
+        return kind(kind._of((lo, hi)))  # a copy: a plain array may be changed later
+    from intervalad.interval import composite
+
+    return composite.call(kind, function, args, kwargs)
