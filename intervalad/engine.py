@@ -25,6 +25,9 @@ from intervalad.primitives.base import (
     PRIMITIVES,
     SMOOTH,
 )
+from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
+from intervalad.structure.sums import WeightedSum, flatten_sum, fold_constants
+from intervalad.structure.terms import Terms
 from intervalad.sweeps.compiler import compile_seconds, kernel
 from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.program import Contractor, Enclosures, Program
