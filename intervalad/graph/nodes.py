@@ -72,6 +72,19 @@ class GraphBuilder:
             block[..., position] = arg
         return self._nodes(rows, broadcast.shape)
 
+    def apply_one(self, name: str, *args: int) -> int:
+        """Append one operation on single nodes, at a fraction of the cost of `apply`."""
+        node = self._append_one(OP_CODES[name])
+        for position, arg in enumerate(args):
+            self.args[node, position] = arg
+        return node
+
+    def constant_one(self, lo: float, hi: float) -> int:
+        """Append one constant."""
+        node = self._append_one(CONSTANT)
+        self.constants[node, 0], self.constants[node, 1] = lo, hi
+        return node
+
     def include(self, graph: Graph, inputs: ArrayLike) -> Nodes:
         """Append a copy of `graph` that reads the given nodes. Return where each node went."""
         n = graph.n_inputs
@@ -90,6 +103,14 @@ class GraphBuilder:
         return Graph(
             len(self.inputs), self.ops[used], self.args[used], self.constants[used], wanted
         )
+
+    def _append_one(self, op: int) -> int:
+        node = self.size
+        if node == len(self.ops):
+            return self._append(op, 1).start
+        self.ops[node] = op
+        self.size = node + 1
+        return node
 
     def _append(self, op: int, count: int) -> slice:
         rows = slice(self.size, self.size + count)

@@ -1,0 +1,101 @@
+"""The calling convention: one vector, n scalars, or keywords."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True, eq=False)
+class BoundFunction:
+    """A user's function with its extra arguments, as a function of one vector of `n` floats."""
+
+    function: Callable[..., Any]
+    n: int
+    args: tuple[Any, ...]
+    names: tuple[str, ...] | None
+    style: Literal["vector", "scalars", "keywords"]
+
+    def __call__(self, x: ArrayLike) -> Any:
+        return self.call(np.array(x, np.float64))
+
+    def call(self, x: Any, replace: Callable[[Any], Any] = lambda value: value) -> Any:
+        """Call on `x` itself, with `replace` applied to the function and its extra arguments."""
+        function, args = replace(self.function), map(replace, self.args)
+        if self.style == "vector":
+            return function(x, *args)
+        if self.style == "scalars":
+            return function(*x, *args)
+        keywords = dict(zip(self.names or (), x, strict=True))
+        if not self.args:
+            return function(**keywords)
+        others = [name for name in inspect.signature(function).parameters if name not in keywords]
+        return function(**keywords, **dict(zip(others, args, strict=False)))
+
+
+def unwrap(function: Any) -> Any:
+    """The plain function behind `@traced`."""
+    # `functools.wraps` copies the attribute onto other decorators' wrappers, which must stay.
+    plain = getattr(function, "_traced_function", None)
+    if plain is None or getattr(function, "__wrapped__", None) is not plain:
+        return function
+    return unwrap(plain.__get__(function.__self__) if inspect.ismethod(function) else plain)
+
+
+def bind(
+    f: Callable[..., Any], n: int, args: Any = (), names: Sequence[str] | None = None
+) -> BoundFunction:
+    """Work out how `f` takes its `n` variables. As in SciPy, a lone extra argument needs no tuple."""
+    if not callable(f):
+        raise TypeError(f"f must be a callable such as `lambda x: x[0] ** 2`, got {f!r}")
+    f = unwrap(f)
+    args = args if isinstance(args, tuple) else (args,)
+    try:
+        signature = inspect.signature(f)
+    except (TypeError, ValueError):  # some built-in functions have none
+        signature = None
+    if names is not None:
+        if signature is not None:
+            _check_names(signature, names, args)
+        return BoundFunction(f, n, args, tuple(names), "keywords")
+    scalars = signature is not None and _takes_scalars(signature, n, len(args))
+    return BoundFunction(f, n, args, None, "scalars" if scalars else "vector")
+
+
+def _check_names(signature: inspect.Signature, names: Sequence[str], args: tuple[Any, ...]) -> None:
+    others = [name for name in signature.parameters if name not in names]
+    try:
+        if len(args) > len(others):
+            raise TypeError("args has too many values")
+        signature.bind(**dict.fromkeys([*names, *others[: len(args)]]))
+    except TypeError as error:
+        raise ValueError(
+            f"bounds names the variables {list(names)}, which do not fit f{signature}: {error}. "
+            "Name f's parameters, or give a sequence of (lo, hi) pairs"
+        ) from None
+
+
+def _takes_scalars(signature: inspect.Signature, n: int, n_args: int) -> bool:
+    def accepts(count: int) -> bool:
+        try:
+            signature.bind(*range(count + n_args))
+        except TypeError:
+            return False
+        return True
+
+    required = sum(
+        p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+        for p in signature.parameters.values()
+    )
+    # Where `args` fills optional parameters, the variables are the required ones or fewer.
+    if required - n_args <= 1 and accepts(1):
+        return False
+    if required - n_args <= n <= required and accepts(n):
+        return True
+    raise ValueError(
+        f"f{signature} cannot be called with {n} variables and {n_args} values in args. f must take "
+        f"one vector or {n} scalars, and then args; check the length of bounds, and args"
+    )
