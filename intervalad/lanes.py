@@ -71,6 +71,23 @@ def iterate(
     return state
 
 
+def shared(rule: _Function) -> _Function:
+    """Emit a long rule once and call it, which compiles faster than a copy for each use.
+
+    Its arguments and its result are floats or tuples of floats.
+    """
+
+    @wraps(rule)
+    def dispatch(*args: Any) -> Any:
+        for arg in args:
+            for value in arg if isinstance(arg, tuple) else (arg,):
+                if isinstance(value, Symbolic):
+                    return value.emitter.call_shared(rule, args)
+        return rule(*args)
+
+    return cast(_Function, dispatch)
+
+
 def negate(mask: bool) -> bool:
     """Logical not."""
     return mask ^ True

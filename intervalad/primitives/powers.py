@@ -1,44 +1,197 @@
-"""Powers."""
+"""Whole powers and the cube root."""
 
-from collections.abc import Callable
+import math
 
-from intervalad.lanes import floor, iterate, select, shortcut
-from intervalad.primitives.arithmetic import div, pole_at_zero
-from intervalad.primitives.base import SMOOTH, Primitive, Span, keep_arguments, magnitudes
+from intervalad.lanes import (
+    divide,
+    exponent,
+    floor,
+    iterate,
+    maximum,
+    mul_add,
+    negate,
+    next_down,
+    next_up,
+    power_of_two,
+    rint,
+    select,
+    shared,
+    shortcut,
+    sqrt,
+)
+from intervalad.primitives.arithmetic import SQUARE, div, pole_at_zero, square
+from intervalad.primitives.balls import Ball, bracket
+from intervalad.primitives.base import (
+    CONTINUOUS,
+    ENTIRE,
+    NON_NEGATIVE,
+    SMOOTH,
+    Primitive,
+    Span,
+    holds_zero,
+    magnitudes,
+    with_magnitudes,
+)
+from intervalad.primitives.exp_log import (
+    exp_span,
+    log_ball,
+    rescale,
+    shared_exp_at,
+    shared_log_at,
+    split_binary,
+)
+from intervalad.primitives.monotone import OVERFLOW, clamp, clip, increasing, with_sign
+from intervalad.primitives.series import two_product
 from intervalad.rounding import mul_down, mul_up
 
+_MOST_FACTORS = 1100.0  # with more, no power is exact, save those of 0 and 1
+_ZERO, _ONE = Span(0.0, 0.0), Span(1.0, 1.0)
 
-def _is_odd(whole: float) -> bool:
+
+def is_odd(whole: float) -> bool:
+    """Whether a whole number is odd. An infinity is not."""
     return floor(0.5 * whole) * 2 != whole
 
 
-def _power(base: float, count: float, multiply: Callable[[float, float], float]) -> float:
-    """`base ** count` for `base >= 0` by repeated squaring, with all roundings one way."""
+def _multiply_out(base: float, whole: float) -> Span:
+    """`base ** whole` in double-double, by squaring from the exponent's top bit down.
 
-    def step(power: float, squared: float, left: float) -> tuple[float, float, float]:
-        power = select(_is_odd(left), multiply(power, squared), power)
-        return power, multiply(squared, squared), floor(0.5 * left)
+    It needs `1 <= abs(whole) <= _MOST_FACTORS`, and a result of size 2**-900 to 2**900, or zero.
+    The tail stays below `n u` of the head for `n` factors. Its own roundings and its dropped
+    square cost less than `100 (n u)**2 < 2**-79` in all, and nothing if no product was rounded.
+    """
 
-    return iterate(
-        lambda power, squared, left: (left > 0) & (left < 1e309), step, 1.0, base, count
-    )[0]
+    def step(head: float, tail: float, lost: float, left: float, bit: float) -> tuple[float, ...]:
+        factor = select(left >= bit, base, 1.0)
+        squared, first = two_product(head, head)
+        product, second = two_product(squared, factor)
+        tail = mul_add(mul_add(head + head, tail, first), factor, second)
+        left = select(left >= bit, left - bit, left)
+        return product, tail, lost + (abs(first) + abs(second)), left, 0.5 * bit
+
+    def invert(head: float, tail: float, lost: float) -> tuple[float, float, float]:
+        inverse = divide(1.0, head)
+        product, error = two_product(inverse, head)
+        residual = (1 - product) - error
+        inverted = inverse, inverse * mul_add(-inverse, tail, residual), lost + abs(residual)
+        return select(whole < 0, inverted, (head, tail, lost))
+
+    top = power_of_two(exponent(whole))
+    state = iterate(lambda *state: state[-1] >= 1, step, base, 0.0, 0.0, abs(whole) - top, top / 2)
+    head, tail, lost = shortcut(whole > 0, lambda *same: same, invert, *state[:3])
+    return bracket(head, tail, select(lost > 0, abs(head) * 2.0**-78, 0.0))
 
 
-def _natural_power(x: Span, count: float) -> Span:
-    lo, hi = select(_is_odd(count), x, magnitudes(x))
-    return Span(
-        select(lo >= 0, _power(abs(lo), count, mul_down), -_power(abs(lo), count, mul_up)),
-        select(hi >= 0, _power(abs(hi), count, mul_up), -_power(abs(hi), count, mul_down)),
+@shared
+def _whole_power_at(base: float, whole: float) -> Span:
+    """`_multiply_out` for any finite `base > 0`."""
+    m, k = split_binary(base)
+    power = _multiply_out(m, whole)
+    shift = exponent(power.hi)
+    factor = power_of_two(-shift)
+    return rescale(Span(power.lo * factor, power.hi * factor), mul_add(k, whole, shift))
+
+
+@shared
+def power_at(base: float, y: float) -> Span:
+    """`base ** y` for `base >= 0`, or its limit; `0 ** 0` is 1."""
+    # Any base but 1 overflows or underflows well before y reaches 2**70.
+    value = exp_span(log_ball(base).times(Ball(clamp(y, Span(-(2.0**70), 2.0**70)))))
+    # A whole power of the base, or of its exact square root, may itself be exact.
+    root, whole = sqrt(base), y == rint(y)
+    squared, error = two_product(root, root)
+    has_root = (squared == base) & (error == 0) & (base > 2.0**-960) & (base < 2.0**990)
+    count = select(whole, y, 2 * y)
+    countable = (whole | has_root) & (count == rint(count)) & (abs(count) <= _MOST_FACTORS)
+
+    def with_exact_powers() -> Span:
+        power = _whole_power_at(select(whole, base, root), select(countable, count, 1.0))
+        return select(countable, power, value)
+
+    inside = shortcut(negate(countable), lambda: value, with_exact_powers)
+    limit = select((base > 1) ^ (y > 0), _ZERO, OVERFLOW)
+    return select((y == 0) | (base == 1), _ONE, select(_is_finite_size(base), inside, limit))
+
+
+def _is_finite_size(a: float) -> bool:
+    return (a > 0) & (a < math.inf)
+
+
+def _cube_or_fourth(x: Span, whole: float) -> Span:
+    """Two roundings in a row, which stay within 4 ulp."""
+    lo, hi = select(whole == 3, x, square(x))
+    # An end that moves towards zero takes the lesser square.
+    by_lo = select(whole == 3, select(lo >= 0, mul_down(lo, lo), mul_up(lo, lo)), lo)
+    by_hi = select(whole == 3, select(hi >= 0, mul_up(hi, hi), mul_down(hi, hi)), hi)
+    return Span(mul_down(lo, by_lo), mul_up(hi, by_hi))
+
+
+def _any_power(x: Span, whole: float) -> Span:
+    odd = is_odd(whole)
+    ends = select(odd, x, magnitudes(x))
+    least, most = select(whole < 0, (ends.hi, ends.lo), (ends.lo, ends.hi))
+
+    def is_moderate(a: float) -> bool:
+        return ((abs(exponent(a)) + 1) * abs(whole) <= 900) | ((a == 0) & (whole > 0))
+
+    def far_at(a: float) -> Span:
+        return select((a == 0) & (whole < 0), ENTIRE, with_sign(a, power_at(abs(a), whole)))
+
+    result = shortcut(
+        is_moderate(least) & is_moderate(most) & (whole != 0) & (abs(whole) <= _MOST_FACTORS),
+        lambda: Span(_multiply_out(least, whole).lo, _multiply_out(most, whole).hi),
+        lambda: Span(far_at(least).lo, far_at(most).hi),
     )
+    return select((whole < 0) & (ends.lo < 0) & (ends.hi > 0), ENTIRE, result)
 
 
 def pown(x: Span, whole: Span) -> Span:
-    power = _natural_power(x, abs(whole.lo))
-    return shortcut(
-        whole.lo >= 0,
-        lambda: power,
-        lambda: select(whole.lo >= 0, power, div(Span(1.0, 1.0), power)),
-    )
+    n = whole.lo
+    return shortcut((n == 3) | (n == 4), _cube_or_fourth, _any_power, x, n)
+
+
+def approximate_pown(base: float, whole: float) -> float:
+    """`base ** whole` without guarantee."""
+
+    def step(power: float, squared: float, left: float) -> tuple[float, float, float]:
+        return select(is_odd(left), power * squared, power), squared * squared, floor(0.5 * left)
+
+    inverse = select(base == 0, math.nan, base)
+    base = shortcut(whole >= 0, lambda: base, lambda: select(whole < 0, divide(1.0, inverse), base))
+    start = select(base == base, 1.0, base)
+    return iterate(lambda *state: _is_finite_size(state[-1]), step, start, base, abs(whole))[0]
+
+
+@shared
+def _root_above(a: float, count: float) -> float:
+    """An upper bound on the root of `abs(a)` with the sign of `a`."""
+    logarithm = shared_log_at(abs(a))
+    above, below = next_up(divide(logarithm.hi, count)), next_down(divide(logarithm.lo, count))
+    size = shared_exp_at(select(a > 0, above, below))
+    return select(a > 0, size.hi, select(a < 0, -size.lo, 0.0))
+
+
+def _narrow_pown(result: Span, x: Span, whole: Span) -> tuple[Span, Span]:
+    n, odd = whole.lo, is_odd(whole.lo)
+    result = select(odd, result, clip(result, NON_NEGATIVE))
+    power = shortcut(n > 0, lambda: result, lambda: select(n > 0, result, div(_ONE, result)))
+    count = maximum(abs(n), 1.0)
+    roots = Span(-_root_above(-power.lo, count), _root_above(power.hi, count))
+    return select(n == 0, x, select(odd, roots, with_magnitudes(x, roots))), whole
+
+
+@shared
+def _cbrt_at(a: float) -> Span:
+    size = abs(a)
+    root = exp_span(log_ball(size).over(Ball(3.0)))
+    # An exact root has at most 18 bits. Rounded to as many, the candidate's square is exact, and
+    # its cube lies between the two directed products.
+    grid = power_of_two(exponent(root.hi) - 17)
+    candidate = rint(divide(root.hi, grid)) * grid
+    squared = candidate * candidate
+    exact = (mul_down(squared, candidate) == size) & (mul_up(squared, candidate) == size)
+    root = select(exact, Span(candidate, candidate), root)
+    return with_sign(a, select(size == 0, _ZERO, select(size < math.inf, root, OVERFLOW)))
 
 
 # The second argument must be one whole number, at most 2**52 in size.
@@ -47,6 +200,15 @@ POWN: Primitive = Primitive(
     arity=2,
     enclose=pown,
     partials=lambda result, x, whole: (whole * POWN(x, whole - 1), 0),
-    narrow=keep_arguments,
+    narrow=_narrow_pown,
     regularity=lambda x, whole: select(whole.lo < 0, pole_at_zero(x), SMOOTH),
+    approximate=approximate_pown,
+)
+CBRT = Primitive(
+    name="cbrt",
+    arity=1,
+    enclose=increasing(_cbrt_at),
+    partials=lambda result, x: (1 / (3 * SQUARE(result)),),
+    narrow=lambda result, x: (_cube_or_fourth(result, 3.0),),
+    regularity=lambda x: select(holds_zero(x), CONTINUOUS, SMOOTH),
 )

@@ -4,6 +4,7 @@ The vectors are explicit, so nothing depends on an auto-vectoriser, and no instr
 fast-math flag, so LLVM may neither reorder nor fuse them.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -139,6 +140,16 @@ class Emitter:
         builder.position_at_end(done)
         return state
 
+    def call_shared(self, rule: Callable[..., Any], args: tuple) -> Any:
+        operands = [self.vector(leaf) for leaf in _leaves(args)]
+        name = f"{rule.__module__}.{rule.__name__}"
+        function = self.builder.module.globals.get(name) or self._define(name, rule, args)
+        builder = self.builder
+        slots = [cgutils.alloca_once(builder, self.floats) for _ in _leaves(function.result)]
+        results = (Lanes(self, builder.load(slot)) for slot in slots)
+        builder.call(function, [*operands, *slots])
+        return _map_leaves(lambda _: next(results), function.result)
+
     def divide(self, a: Any, b: Any) -> Lanes:
         return a / b
 
@@ -183,6 +194,23 @@ class Emitter:
         step = self.builder.select((a >= 0).value, self._integer(1), self._integer(-1))
         return self.select(a < math.inf, self._from_bits(self.builder.add(self._bits(a), step)), a)
 
+    def _define(self, name: str, rule: Callable[..., Any], args: tuple) -> ir.Function:
+        """Write a rule as a function of vectors, which stores its results through pointers."""
+        # A run on plain floats shows how the result is laid out.
+        layout = rule(*_map_leaves(lambda _: 1.0, args))
+        kinds = [self.floats] * len(_leaves(args))
+        kinds += [self.floats.as_pointer()] * len(_leaves(layout))
+        function = ir.Function(self.builder.module, ir.FunctionType(ir.VoidType(), kinds), name)
+        function.linkage, function.result = "internal", layout
+        function.attributes.add("noinline")
+        inner, parameters = copy.copy(self), iter(function.args)
+        inner.builder = ir.IRBuilder(function.append_basic_block())
+        result = rule(*_map_leaves(lambda _: Lanes(inner, next(parameters)), args))
+        for leaf, slot in zip(_leaves(result), parameters, strict=True):
+            inner.builder.store(inner.vector(leaf), slot)
+        inner.builder.ret_void()
+        return function
+
     def _intrinsic(self, name: str, operands: list[ir.Value]) -> Lanes:
         signature = ir.FunctionType(self.floats, [operand.type for operand in operands])
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
@@ -202,7 +230,13 @@ class Emitter:
         return Lanes(self, self.builder.bitcast(bits, self.floats))
 
 
-def _map_leaves(function: Callable[..., Lanes], *values: Any) -> Any:
+def _leaves(value: Any) -> list[Any]:
+    if not isinstance(value, tuple):
+        return [value]
+    return [leaf for item in value for leaf in _leaves(item)]
+
+
+def _map_leaves(function: Callable[..., Any], *values: Any) -> Any:
     """Apply a function to the matching leaves of nested tuples, and keep the tuples' types."""
     if not isinstance(values[0], tuple):
         return function(*values)
