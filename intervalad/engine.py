@@ -47,3 +47,4 @@ from intervalad.sweeps.scalars import (
     sub_down,
     sub_up,
 )
+from intervalad.tracing import BoundFunction, Recording, bind, trace

@@ -1,0 +1,77 @@
+"""Small dense float routines for kernels. They only propose: no proof rests on their accuracy."""
+
+import numpy as np
+
+from intervalad.engine import Floats, kernel
+
+
+@kernel
+def solve_definite(matrix: Floats, rhs: Floats) -> bool:
+    """Overwrite `rhs` with the solution, using and destroying the lower triangle of `matrix`.
+
+    Returns False if the matrix is not positive definite.
+    """
+    n = len(rhs)
+    for i in range(n):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= matrix[i, k] * matrix[j, k]
+            if j < i:
+                matrix[i, j] = total * matrix[j, j]
+            elif 0 < total < np.inf:
+                matrix[i, i] = 1 / np.sqrt(total)  # the diagonal is kept inverted
+            else:
+                return False
+        for k in range(i):
+            rhs[i] -= matrix[i, k] * rhs[k]
+        rhs[i] *= matrix[i, i]
+    for i in range(n - 1, -1, -1):
+        for k in range(i + 1, n):
+            rhs[i] -= matrix[k, i] * rhs[k]
+        rhs[i] *= matrix[i, i]
+    return True
+
+
+@kernel
+def minimize_quadratic(
+    hessian: Floats, slope: Floats, lo: Floats, hi: Floats, step: Floats, scratch: Floats
+) -> bool:
+    """Set `step` near the minimiser of `slope @ d + d @ hessian @ d / 2` for `lo <= d <= hi`.
+
+    An active-set method, from the feasible `step` given. `hessian` is symmetric, and `scratch` has
+    shape (n + 1, n). Returns False if the free part of the matrix is not positive definite.
+    """
+    n = len(slope)
+    move, blocked = scratch[n], False
+    for _ in range(2 * n + 2):
+        held = released = 0
+        for i in range(n):
+            pull = -slope[i]
+            for j in range(n):
+                pull -= hessian[i, j] * step[j]
+            at_face = step[i] <= lo[i] or step[i] >= hi[i]
+            # Faces are left only from a minimiser on the current ones, so this cannot cycle.
+            leaves = at_face and not blocked and (step[i] < hi[i] if pull > 0 else step[i] > lo[i])
+            free = leaves or not at_face
+            held, released = held + (not free), released + leaves
+            move[i] = pull if free else 0.0
+            scratch[0, i] = free
+        if held == n or (_ > 0 and not blocked and not released):
+            break
+        for i in range(n - 1, -1, -1):  # backwards, as the first row holds the flags
+            for j in range(i + 1):
+                both = scratch[0, i] * scratch[0, j] > 0
+                scratch[i, j] = hessian[i, j] if both else 1.0 * (i == j)
+        if not solve_definite(scratch, move):
+            return False
+        length, stop = 1.0, -1
+        for i in range(n):
+            room = (hi[i] if move[i] > 0 else lo[i]) - step[i]
+            if abs(room) < length * abs(move[i]):
+                length, stop = room / move[i], i
+        for i in range(n):
+            face = hi[i] if move[i] > 0 else lo[i]
+            step[i] = face if i == stop else min(max(step[i] + length * move[i], lo[i]), hi[i])
+        blocked = stop >= 0
+    return True

@@ -1,0 +1,23 @@
+"""The methods that users choose from: each is a frozen set of options that starts a solver."""
+
+from bnb.methods.auto import Auto
+from bnb.methods.base import Method
+from bnb.methods.interval import IntervalSearch
+
+_NAMED: tuple[Method, ...] = (
+    Auto(),
+    IntervalSearch(),
+)
+
+
+def read_method(method: object) -> Method:
+    """The method that a name or an options object stands for."""
+    if isinstance(method, Method):
+        return method
+    for candidate in _NAMED:
+        if isinstance(method, str) and candidate.name == method.lower():
+            return candidate
+    names = ", ".join(repr(candidate.name) for candidate in _NAMED)
+    raise ValueError(
+        f"method must be one of {names}, or an object such as bnb.IntervalSearch(); got {method!r}"
+    )

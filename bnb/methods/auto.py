@@ -1,0 +1,24 @@
+"""The default method, which uses everything that is proven and pays."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from bnb.methods.base import ALL_FEATURES, Method
+from bnb.methods.interval import IntervalSearch
+
+if TYPE_CHECKING:
+    from bnb.run import Run, Solver
+
+
+@dataclass(frozen=True)
+class Auto(Method):
+    """`method="auto"`."""
+
+    _honours = ALL_FEATURES
+
+    @property
+    def name(self) -> str:
+        return "auto"
+
+    def _start(self, run: "Run") -> "Solver":
+        return IntervalSearch()._start(run)

@@ -1,0 +1,28 @@
+"""What every method has. Importing a method loads no Numba: `_start` imports its solver."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+if TYPE_CHECKING:
+    from bnb.run import Run, Solver
+
+
+class Method(ABC):
+    """The base of the options objects that `method=` takes."""
+
+    # Which of "constraints", "integrality", "infinite bounds", "all_minimizers", "max_boxes",
+    # "workers" and "checkpoint" the method honours. A call that uses another is refused.
+    _honours: ClassVar[frozenset[str]] = frozenset()
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The name that `Result.method` reports."""
+
+    @abstractmethod
+    def _start(self, run: "Run") -> "Solver":
+        """A solver for the run, which has done no work yet."""
+
+
+SEARCH_FEATURES = frozenset({"all_minimizers", "max_boxes", "workers", "checkpoint"})
+ALL_FEATURES = SEARCH_FEATURES | {"constraints", "integrality", "infinite bounds"}

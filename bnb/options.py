@@ -1,0 +1,55 @@
+"""The arguments of a solve that do not describe the problem, checked once."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bnb.result import Result
+
+
+def check_number(name: str, value: Any, *, least: float = 0, whole: bool = False) -> None:
+    """Refuse anything but a real number of at least `least`, naming the argument."""
+    valid = isinstance(value, numbers.Real) and not isinstance(value, bool) and value >= least  # type: ignore[operator]
+    if not valid or (whole and not float(value).is_integer()):
+        kind = "whole number" if whole else "number"
+        raise ValueError(f"{name} must be a {kind} of at least {least}, got {value!r}")
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `bnb.minimize`."""
+
+    atol: float
+    rtol: float
+    max_time: float | None
+    max_boxes: int | None
+    max_memory: float | None
+    all_minimizers: bool
+    workers: Any
+    callback: Callable[[Result], Any] | None
+    progress: bool | None
+    checkpoint: Any
+    rng: Any
+
+    def __post_init__(self) -> None:
+        for name in ("atol", "rtol"):
+            check_number(name, getattr(self, name))
+            if math.isinf(getattr(self, name)):
+                raise ValueError(f"{name} must be a finite number of at least 0, got inf")
+        for name in ("max_time", "max_boxes", "max_memory"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+        if self.callback is not None and not callable(self.callback):
+            raise TypeError(f"callback must be None or take a Result, got {self.callback!r}")
+        if self.progress not in (None, True, False):
+            raise ValueError(f"progress must be None, True or False, got {self.progress!r}")
+        if self.all_minimizers not in (True, False):
+            raise ValueError(f"all_minimizers must be True or False, got {self.all_minimizers!r}")
+        if self.rng is not None and not isinstance(self.rng, np.random.Generator):
+            check_number("rng (a seed, a numpy.random.Generator or None)", self.rng, whole=True)
+        if self.workers != 1 or self.checkpoint is not None:
+            raise ValueError("workers must be 1 and checkpoint must be None")

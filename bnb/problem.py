@@ -1,0 +1,156 @@
+"""A problem as the solvers see it: a graph to minimise over a box, and its derivatives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from intervalad.engine import Enclosures, Floats, Graph, Program, gradient, jacobian
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+_Derived = TypeVar("_Derived")
+
+# Beyond this many nodes, a derivative's graph takes seconds to build and gigabytes to hold.
+_LARGEST_DERIVATIVE = 3_000_000
+
+
+class Ends(NamedTuple):
+    """An array of intervals."""
+
+    lo: Floats
+    hi: Floats
+
+    @property
+    def magnitude(self) -> Floats:
+        return np.maximum(-self.lo, self.hi)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """The objective, the constraints and the derivatives on a batch. The last axis is the batch."""
+
+    rows: Enclosures
+    n: int
+    n_values: int
+
+    @property
+    def value(self) -> Ends:
+        return Ends(self.rows.lo[0], self.rows.hi[0])
+
+    @property
+    def level(self) -> NDArray[np.uint8]:
+        """How regular the objective is, which says what the derivatives' enclosures hold."""
+        return self.rows.level[0]
+
+    @property
+    def constraints(self) -> Enclosures:
+        return Enclosures(*(part[1 : self.n_values] for part in self.rows))
+
+    def derivative(self, order: int) -> Ends:
+        """The gradient (n, batch), the Hessian (n, n, batch), and so on."""
+        start = self.n_values + sum(self.n**k for k in range(1, order))
+        rows, shape = slice(start, start + self.n**order), (self.n,) * order + self.level.shape
+        return Ends(self.rows.lo[rows].reshape(shape), self.rows.hi[rows].reshape(shape))
+
+    def take(self, columns: Indices) -> "Sweep":
+        rows = Enclosures(*(part.take(columns, axis=1) for part in self.rows))
+        return Sweep(rows, self.n, self.n_values)
+
+
+@dataclass(eq=False)
+class Problem:
+    """A family of independent instances of one graph. The user's problem is a family of one.
+
+    Arrays have a column for each instance, and the `owner` of a box is its instance.
+
+    Attributes
+    ----------
+    graph
+        Merged. Its inputs are the variables, then the parameters. Its outputs are the objective,
+        then the constraints.
+    lo, hi : (n, instances)
+        The domain.
+    parameters : (p, instances), optional
+        The constants in which the instances differ.
+    allowed : (constraints,)
+        The range in which each constraint must lie.
+    integer : (n,), optional
+        Which variables are whole numbers.
+    inner : (n, instances), optional
+        The domain rounded inward, if its true ends are not floats.
+    """
+
+    graph: Graph
+    lo: Floats
+    hi: Floats
+    parameters: Ends | None = None
+    allowed: Ends = field(default_factory=lambda: Ends(np.empty(0), np.empty(0)))
+    integer: Mask | None = None
+    inner: Ends | None = None
+    _derived: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def n(self) -> int:
+        return len(self.lo)
+
+    @property
+    def n_instances(self) -> int:
+        return self.lo.shape[1]
+
+    @property
+    def is_constrained(self) -> bool:
+        return len(self.graph.outputs) > 1
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(self.lo).all() and np.isfinite(self.hi).all())
+
+    @cached_property
+    def whole(self) -> Mask:
+        """`integer`, also when there are none."""
+        return np.zeros(self.n, bool) if self.integer is None else self.integer
+
+    def derive(self, build: Callable[..., _Derived], *args: Any) -> _Derived:
+        """`build(self, *args)`, computed once."""
+        key = (build, args)
+        if key not in self._derived:
+            self._derived[key] = build(self, *args)
+        return self._derived[key]
+
+    def program(self, order: int = 0) -> Program:
+        """The program for the outputs and all of the objective's derivatives up to an order."""
+        return self.derive(_derivative_program, order)
+
+    def affords(self, order: int) -> bool:
+        """Whether dense derivatives of this order, 2 or more, are small enough to build."""
+        return (len(self.graph) + 50 * self.n) * self.n ** (order - 1) <= _LARGEST_DERIVATIVE
+
+    def inputs(self, lo: Floats, hi: Floats, owner: Indices) -> Ends:
+        """The graph's inputs: the boxes, above their instances' parameters."""
+        if self.parameters is None:
+            return Ends(lo, hi)
+        least, most = self.parameters
+        return Ends(np.concatenate([lo, least[:, owner]]), np.concatenate([hi, most[:, owner]]))
+
+    def enclose(self, lo: Floats, hi: Floats, owner: Indices, order: int = 0) -> Sweep:
+        """Sweep a batch of boxes, with derivatives up to an order."""
+        rows = self.program(order).enclose(*self.inputs(lo, hi, owner))
+        return Sweep(rows, self.n, len(self.graph.outputs))
+
+
+def _derivative_program(problem: Problem, order: int) -> Program:
+    n, variables = problem.n, np.arange(problem.n)
+    if order <= 1:
+        return Program(gradient(problem.graph, variables) if order else problem.graph)
+    previous = problem.program(order - 1).graph
+    graph = jacobian(previous, variables)
+    known = graph.outputs[: len(previous.outputs)]
+    highest = graph.outputs[len(graph.outputs) - n**order :].reshape((n,) * order)
+    # Derivatives commute where they count, so one node serves every order of the same indices.
+    symmetric = highest[tuple(np.sort(np.indices(highest.shape), axis=0))]
+    return Program(graph.with_outputs(np.concatenate([known, symmetric.ravel()])))

@@ -1,0 +1,81 @@
+"""What a solver is given, and what it must offer in return."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bnb.budget import Budget
+from bnb.incumbent import Incumbent
+from bnb.problem import Problem
+from bnb.result import Status
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats
+
+
+@dataclass(eq=False)
+class Run:
+    """One problem being solved. A subproblem gets its own, from `for_subproblem`.
+
+    Attributes
+    ----------
+    atol
+        One number, or one for each instance. It may be lowered between steps.
+    all_minimizers
+        Whether every minimiser must stay covered. Otherwise one is enough.
+    start
+        The user's `x0`. The incumbent has already seen it.
+    assumptions
+        Solvers add a sentence for whatever they rely on without proof.
+    """
+
+    problem: Problem
+    budget: Budget
+    atol: float | Floats
+    rtol: float
+    rng: np.random.Generator
+    all_minimizers: bool = False
+    start: Floats | None = None
+    assumptions: list[str] = field(default_factory=list)
+    incumbent: Incumbent = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.incumbent = Incumbent(self.problem, self.budget)
+
+    def for_subproblem(self, problem: Problem, atol: float | Floats, rtol: float = 0.0) -> "Run":
+        """A run with its own incumbent, which spends this run's budget."""
+        shared = {"all_minimizers": self.all_minimizers, "assumptions": self.assumptions}
+        return Run(problem, self.budget, atol, rtol, self.rng, **shared)  # type: ignore[arg-type]
+
+    def targets(self) -> Floats:
+        """For each instance, a lower bound that would close the gap; `inf` without a point."""
+        upper = self.incumbent.upper
+        tolerance = np.maximum(self.atol, self.rtol * np.abs(upper))
+        # One float up covers the rounding of the subtraction.
+        return np.fmin(np.nextafter(upper - tolerance, np.inf), upper)
+
+
+class Solver(ABC):
+    """Works on a run in short steps, between which the driver sees to limits and callbacks.
+
+    Points go to `run.incumbent`, and counts of work to `run.budget`. NumPy's floating-point
+    warnings are off while a solver runs.
+    """
+
+    run: Run
+    # Set once another step would not help, to the status that holds if the gap is still open.
+    exhausted: Status | None = None
+    # For `Result.structure`.
+    structure: str = ""
+
+    @abstractmethod
+    def step(self) -> None:
+        """Do some work: a few tenths of a second at most."""
+
+    @abstractmethod
+    def lower(self) -> Floats:
+        """For each instance, a proven lower bound; `inf` if it is proven to have no point."""
+
+    def live_boxes(self, limit: int) -> Boxes:
+        """Boxes that cover the minimisers: coarser ones, if more than `limit` would be needed."""
+        return Boxes.whole_domain(self.run.problem)._replace(lower=self.lower())

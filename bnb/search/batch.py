@@ -1,0 +1,109 @@
+"""The boxes that the rules are working on, and what is known about them."""
+
+import numpy as np
+
+from bnb.problem import Indices, Mask, Sweep
+from bnb.run import Run
+from bnb.search.boxes import Boxes
+from intervalad.engine import DEFINED, LIPSCHITZ, Floats
+
+_LARGEST = np.finfo(float).max
+
+
+class Batch:
+    """Rules raise `lower`, and shrink `lo` and `hi` in place. Sweeps are made once and shared.
+
+    A sweep stays valid when its box shrinks later, and so does a form centred on `centre`.
+
+    Attributes
+    ----------
+    weights : (n, size) or None
+        How much a unit of each variable's width harms the bound. Splitting follows it.
+    sampled, sampled_value, noise_floor
+        The best point tried for each box, its value, and the bound beyond which only rounding is
+        left to gain.
+    """
+
+    def __init__(self, run: Run, boxes: Boxes) -> None:
+        self.run, self.problem = run, run.problem
+        self.lo, self.hi, self.lower, self.owner = boxes
+        self.weights: Floats | None = None
+        self.sampled = np.full(self.lo.shape, np.nan)
+        self.sampled_value, self.noise_floor = np.full((2, boxes.size), np.inf)
+        self._centre: Floats | None = None
+        self._on_box: dict[int, Sweep] = {}
+        self._at_centre: dict[int, Sweep] = {}
+
+    @property
+    def boxes(self) -> Boxes:
+        return Boxes(self.lo, self.hi, self.lower, self.owner)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    @property
+    def cutoff(self) -> Floats:
+        """For each box, the incumbent's value. No point above it is a minimiser."""
+        return self.run.incumbent.upper[self.owner]
+
+    @property
+    def centre(self) -> Floats:
+        """A finite point of each box: its middle, where it has one."""
+        if self._centre is None:
+            middle = 0.5 * self.lo + 0.5 * self.hi
+            if not self.problem.is_bounded:
+                middle[~np.isfinite(middle)] = 0.0
+            self._centre = np.minimum(np.maximum(middle, self.lo), self.hi)
+        return self._centre
+
+    def on_box(self, order: int = 0) -> Sweep:
+        """Enclosures on each box, with derivatives up to at least this order."""
+        if order not in self._on_box:
+            self._on_box[order] = self.problem.enclose(self.lo, self.hi, self.owner, order)
+        return self._on_box[order]
+
+    def at_centre(self, order: int = 0) -> Sweep:
+        """Enclosures at each `centre`, which is also offered to the incumbent."""
+        if order not in self._at_centre:
+            self._at_centre[order] = self.sample(self.centre, order)
+        return self._at_centre[order]
+
+    def sample(self, points: Floats, order: int = 0) -> Sweep:
+        """Sweep one point of each box, and offer it to the incumbent."""
+        sweep = self.problem.enclose(points, points, self.owner, order)
+        proven = self.run.incumbent.offer(points, self.owner, sweep)
+        lo, hi = sweep.value
+        better = (sweep.level >= DEFINED) & (hi < self.sampled_value)
+        np.copyto(self.sampled, points, where=better)
+        np.copyto(self.sampled_value, hi, where=better)
+        floor = lo - np.maximum(0.25 * (hi - lo), 4e-16 * np.abs(lo))
+        np.copyto(self.noise_floor, floor, where=better & (proven <= hi) & (lo > -np.inf))
+        return sweep
+
+    def is_unconstrained(self, sweep: Sweep) -> Mask:
+        """Where the constraints are proven to hold with room to spare, on and around the box."""
+        if not self.problem.is_constrained:
+            return np.ones(self.size, bool)
+        (lo, hi, level), (least, most) = sweep.constraints, self.problem.allowed
+        above = (lo > least[:, None]) | (least[:, None] == -np.inf)
+        below = (hi < most[:, None]) | (most[:, None] == np.inf)
+        return (above & below & (level >= LIPSCHITZ)).all(axis=0)
+
+    def raise_lower(self, bounds: Floats) -> None:
+        """Take in a bound for each box. A NaN says nothing, and an overflow discards nothing."""
+        np.fmax(self.lower, np.minimum(bounds, _LARGEST), out=self.lower)
+
+    def discard(self, mask: Mask) -> None:
+        """Drop boxes that are proven to hold no minimiser."""
+        self.lower[mask] = np.inf
+
+    def keep(self, columns: Indices) -> None:
+        """Go on with some of the boxes only."""
+        self.lo, self.hi, self.lower, self.owner = self.boxes.take(columns)
+        for name in ("weights", "sampled", "sampled_value", "noise_floor", "_centre"):
+            if (array := getattr(self, name)) is not None:
+                setattr(self, name, array.take(columns, axis=-1))
+        for sweeps in (self._on_box, self._at_centre):
+            for order, sweep in sweeps.items():
+                sweeps[order] = sweep.take(columns)

@@ -1,0 +1,195 @@
+"""Best-first branch and bound, a batch of boxes at a time."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.incumbent import best_of_each
+from bnb.result import Status
+from bnb.run import Run, Solver
+from bnb.search.batch import Batch
+from bnb.search.boxes import Boxes
+from bnb.search.pool import Pool
+from bnb.search.rule import Pace, Rule
+from bnb.search.split import split
+from intervalad.engine import Floats
+
+# Work is counted in sweep instructions for one box, which take about half a nanosecond each.
+_STEP_OVERHEAD = 400_000
+_LONGEST_STEP = 100_000_000
+_LARGEST_BATCH = 4096
+_STARTS = 8  # local descents fill the SIMD lanes at no extra cost
+_GRACE_BOXES = 20_000
+
+
+class Outcome(NamedTuple):
+    """What is left of a batch: parts to bound next, and boxes that need or allow no more work."""
+
+    children: Boxes
+    settled: list[Boxes]
+    stuck: list[Boxes]
+
+
+class Search(Solver):
+    """Solves all instances of a problem together, with the given rules in the given order.
+
+    A live box is in the pool, or settled (its bound closes the gap), or stuck (rounding keeps its
+    bound from rising). All three count in the lower bound.
+    """
+
+    def __init__(self, run: Run, rules: Sequence[Rule], boxes: Boxes | None = None) -> None:
+        self.run, self.rules = run, rules
+        # Called with each rule's name and the boxes it closed, as they were before it ran.
+        self.observer: Callable[[str, Boxes], None] | None = None
+        self._paces = {rule: Pace() for rule in rules if rule.optional}
+        self._cost = 100 + 50 * run.problem.n + sum(r.cost() for r in rules if not r.optional)
+        self.batch_size = int(min(max(_LONGEST_STEP / (8 * self._cost), 8), _LARGEST_BATCH))
+        self.pool = Pool(max(self.batch_size // 4, 8))
+        self._settled: list[Boxes] = []
+        self._stuck: list[Boxes] = []
+        self._settled_lower, self._stuck_lower = np.full((2, run.problem.n_instances), np.inf)
+        self._steps = self._boxes_done = 0
+        self._give_up_at = np.inf
+        self._polished = np.full(run.problem.n_instances, np.inf)
+        self.add(Boxes.whole_domain(run.problem) if boxes is None else boxes)
+
+    def step(self) -> None:
+        if self.pool.size:
+            count = int(max(min(self.batch_size, self.run.budget.boxes_left), 1))
+            self.absorb(self.process(self.pool.pop(count)))
+        if not self.pool.size or self._is_hopeless():
+            self.exhausted = Status.PRECISION_LIMIT
+        elif self.pool.nbytes > self.run.budget.max_memory:
+            self.exhausted = Status.MEMORY_LIMIT
+
+    def lower(self) -> Floats:
+        lower = np.minimum(self._settled_lower, self._stuck_lower)
+        if len(lower) == 1:
+            lower = np.minimum(lower, self.pool.best_rank)
+        else:
+            for chunk in self.pool:
+                np.minimum.at(lower, chunk.owner, chunk.lower)
+        return np.minimum(lower, self.run.incumbent.upper)
+
+    def live_boxes(self, limit: int) -> Boxes:
+        none = Boxes.whole_domain(self.run.problem).take(np.arange(0))
+        parts = [self._alive(part) for part in (*self.pool, *self._settled, *self._stuck)]
+        if sum(part.size for part in parts) > limit:
+            parts = [part.hulls() for part in parts if part.size]
+        return Boxes.join([none, *parts])
+
+    def add(self, boxes: Boxes) -> None:
+        """Put boxes in the pool."""
+        ranks = boxes.lower
+        if self.run.problem.n_instances > 1:
+            ranks = np.fmax(ranks - self.run.incumbent.upper[boxes.owner], -np.inf)
+        self.pool.push(boxes, ranks)
+
+    def reopen(self) -> None:
+        """Take up the settled boxes again, after `run.atol` was lowered."""
+        if self._settled:
+            self.add(self._alive(Boxes.join(self._settled)))
+        self._settled, self.exhausted = [], None
+        self._settled_lower[:] = np.inf
+
+    def process(self, boxes: Boxes) -> Outcome:
+        """Bound a batch and split what stays open. This leaves the pool alone."""
+        batch, settled = Batch(self.run, boxes), list[Boxes]()
+        self._set_aside(batch, settled, "value")
+        self.run.budget.nboxes += batch.size
+        self._boxes_done += batch.size
+        for rule in self.rules:
+            pace, size = self._paces.get(rule), batch.size
+            if size and (pace is None or pace.is_due()):
+                before = batch.boxes.take(np.arange(size)) if self.observer else None
+                rule.apply(batch)
+                self._set_aside(batch, settled, rule.name, before)
+                if pace is not None:
+                    pace.record(1 - batch.size / size, rule.cost() / self._cost)
+        self._polish(batch)
+        return self._split(batch, settled)
+
+    def absorb(self, outcome: Outcome) -> None:
+        """Take in what `process` returned."""
+        self.add(outcome.children)
+        for parts, kept, lower in (
+            (outcome.settled, self._settled, self._settled_lower),
+            (outcome.stuck, self._stuck, self._stuck_lower),
+        ):
+            for boxes in parts:
+                kept.append(boxes)
+                np.minimum.at(lower, boxes.owner, boxes.lower)
+
+    def _alive(self, boxes: Boxes) -> Boxes:
+        # A box whose bound exceeds the value at a known point holds no minimiser.
+        upper = self.run.incumbent.upper[boxes.owner]
+        return boxes.take(np.flatnonzero((boxes.lower <= upper) & (boxes.lower < np.inf)))
+
+    def _set_aside(
+        self, batch: Batch, settled: list[Boxes], rule: str, before: Boxes | None = None
+    ) -> None:
+        """Keep in the batch only the boxes that still hold the gap open."""
+        is_open = batch.lower < self.run.targets()[batch.owner]
+        if is_open.all():
+            return
+        if self.observer is not None:
+            self.observer(rule, (before or batch.boxes).take(np.flatnonzero(~is_open)))
+        close = np.flatnonzero(~is_open & (batch.lower <= batch.cutoff) & (batch.lower < np.inf))
+        if len(close):
+            settled.append(batch.boxes.take(close))
+        batch.keep(np.flatnonzero(is_open))
+
+    def _polish(self, batch: Batch) -> None:
+        """Descend from new best points and, at steps 1, 2, 4, ..., from the batch's best too."""
+        incumbent, problem = self.run.incumbent, self.run.problem
+        self._steps += 1
+        owner = np.flatnonzero(incumbent.upper < self._polished)
+        points = incumbent.x[:, owner]
+        if batch.size and not self._steps & (self._steps - 1):
+            if problem.n_instances > 1:
+                best = best_of_each(batch.owner, batch.sampled_value)
+            else:
+                best = np.argsort(batch.sampled_value, kind="stable")[: _STARTS - 1]
+            best = best[batch.sampled_value[best] < np.inf]
+            points = np.concatenate([points, batch.sampled[:, best]], axis=1)
+            owner = np.concatenate([owner, batch.owner[best]])
+        if len(owner):
+            incumbent.polish(points, owner)
+            self._polished = self.run.targets()
+
+    def _slack(self) -> Floats:
+        return np.nan_to_num(self.run.incumbent.upper - self.run.targets())
+
+    def _split(self, batch: Batch, settled: list[Boxes]) -> Outcome:
+        stuck = []
+        noisy = batch.lower >= batch.noise_floor
+        if noisy.any():
+            stuck.append(batch.boxes.take(np.flatnonzero(noisy)))
+            batch.keep(np.flatnonzero(~noisy))
+        # While boxes are few, cutting several times over costs less than further steps would.
+        wanted = min(_STEP_OVERHEAD / self._cost, self.batch_size, 512) - self.pool.size
+        rounds = max(int(max(wanted, 0) / max(batch.size, 1)).bit_length() - 1, 1)
+        children, uncut = split(self.run.problem, batch.boxes, batch.weights, rounds)
+        if uncut.any():
+            # A rule may just have shrunk such a box, so it gets a last bound of its own.
+            last = Batch(self.run, batch.boxes.take(np.flatnonzero(uncut)))
+            for rule in self.rules:
+                if last.size:
+                    rule.apply(last)
+                    self._set_aside(last, settled, rule.name)
+            stuck.append(last.boxes)
+            batch.keep(np.flatnonzero(~uncut))
+            children, _ = split(self.run.problem, batch.boxes, batch.weights, rounds)
+        return Outcome(children, settled, stuck)
+
+    def _is_hopeless(self) -> bool:
+        """Whether stuck boxes hold the gap open, and the search for a better point has had time."""
+        stuck = self._stuck_lower
+        if not self._stuck or not (stuck < self.run.targets()).any():
+            self._give_up_at = np.inf
+            return False
+        self._give_up_at = min(self._give_up_at, 2 * self._boxes_done + _GRACE_BOXES)
+        if self._boxes_done < self._give_up_at:
+            return False
+        return bool((self.lower() >= np.minimum(stuck - self._slack(), self.run.targets())).all())

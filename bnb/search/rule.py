@@ -1,0 +1,58 @@
+"""What a bounding rule is, and when a costly one gets its turn."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from bnb.problem import Problem
+from bnb.search.batch import Batch
+
+
+class Rule(ABC):
+    """Raises lower bounds, shrinks boxes or discards them, and never loses the minimum.
+
+    The live boxes must go on covering a minimiser (all of them, if `run.all_minimizers`), and
+    `lower` must be at most the minimum on a box that holds one. Where the infimum is not attained,
+    the same goes for a sequence that approaches it.
+    """
+
+    name: ClassVar[str]
+    # An optional rule rests while it closes too few boxes for its cost.
+    optional: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        """Whether the rule can help on this problem at all."""
+        return True
+
+    def cost(self) -> float:
+        """The work for each box, in sweep instructions. It sizes batches and paces the rule."""
+        return 4 * len(self.problem.graph)
+
+    @abstractmethod
+    def apply(self, batch: Batch) -> None:
+        """Work on the batch, in place."""
+
+
+class Pace:
+    """Rests an optional rule for ever more batches while it does not pay.
+
+    It goes by counts and not by the clock, so that a solve can be repeated exactly.
+    """
+
+    _LONGEST_REST = 16
+    # Closing a box saves the work on its descendants: about this many.
+    _DESCENDANTS = 10
+
+    def __init__(self) -> None:
+        self._rest = self._left = 0
+
+    def is_due(self) -> bool:
+        self._left -= 1
+        return self._left < 0
+
+    def record(self, closed_share: float, relative_cost: float) -> None:
+        pays = closed_share * self._DESCENDANTS >= min(relative_cost, 0.3 * self._DESCENDANTS)
+        self._left = self._rest = 0 if pays else min(2 * self._rest + 1, self._LONGEST_REST)

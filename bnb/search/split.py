@@ -1,0 +1,93 @@
+"""Cut boxes where it helps the bounds most."""
+
+import numpy as np
+
+from bnb.problem import Indices, Mask, Problem
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats, kernel
+
+# Just off centre: a minimiser at a round number would else lie in up to 2**n boxes at once.
+_SHARE = 0.4921875
+
+
+def split(
+    problem: Problem, boxes: Boxes, weights: Floats | None, rounds: int
+) -> tuple[Boxes, Mask]:
+    """Cut each box in two, and its parts again, `rounds` times in all.
+
+    Each cut goes across the variable whose width times weight is greatest. Without usable weights,
+    width counts relative to the domain. Also returns which boxes were too small to cut.
+    """
+    weights = np.zeros(boxes.lo.shape) if weights is None else weights
+    lo, hi = np.empty((2, problem.n, boxes.size << rounds))
+    parent, uncut = np.empty(boxes.size << rounds, np.intp), np.empty(boxes.size, bool)
+    domain = problem.lo, problem.hi, problem.whole
+    count = _split(boxes.lo, boxes.hi, boxes.owner, weights, *domain, rounds, lo, hi, parent, uncut)
+    if count < len(parent):
+        lo, hi, parent = lo[:, :count].copy(), hi[:, :count].copy(), parent[:count]
+    return Boxes(lo, hi, boxes.lower[parent], boxes.owner[parent]), uncut
+
+
+@kernel
+def _cut_point(lo: float, hi: float) -> float:
+    """A point between the ends, which nears a huge or infinite one by orders of magnitude."""
+    near, far = max(lo, -hi, 0.0), max(-lo, hi)
+    if far > 1e6 * (1 + near) and lo < 0 < hi:
+        return 0.0
+    if far == np.inf:
+        size = 4 * near + 1 if near < 1e4 else min(near * near, 0.5 * near + 8e307)
+    elif far > 1e6 * (1 + near):
+        size = np.sqrt(1 + near) * np.sqrt(far)
+    else:
+        cut = (1 - _SHARE) * lo + _SHARE * hi
+        return cut if lo < cut < hi else 0.5 * lo + 0.5 * hi
+    return size if hi > 0 else -size
+
+
+@kernel
+def _split(
+    box_lo: Floats,
+    box_hi: Floats,
+    owner: Indices,
+    weights: Floats,
+    domain_lo: Floats,
+    domain_hi: Floats,
+    whole: Mask,
+    rounds: int,
+    lo: Floats,
+    hi: Floats,
+    parent: Indices,
+    uncut: Mask,
+) -> int:
+    n, count = len(box_lo), 0
+    for box in range(len(owner)):
+        first = count
+        for i in range(n):
+            lo[i, first], hi[i, first] = box_lo[i, box], box_hi[i, box]
+        parent[first] = box
+        count += 1
+        for _ in range(rounds):
+            for part in range(first, count):
+                chosen, best, left_end, right_end = -1, (-1.0, 0.0), 0.0, 0.0
+                for i in range(n):
+                    a, b = lo[i, part], hi[i, part]
+                    score = (b - a) * weights[i, box] if weights[i, box] > 0 else 0.0
+                    if score < best[0]:
+                        continue
+                    scale = domain_hi[i, owner[box]] - domain_lo[i, owner[box]]
+                    near = max(a, -b, 0.0)
+                    share = (b - a) / (scale if scale < np.inf else 1 + near)
+                    rank = (score, share if share < 1e3 else 1e3 + 1 / (1 + near))
+                    cut = _cut_point(a, b)
+                    left, right = (np.floor(cut), np.floor(cut) + 1) if whole[i] else (cut, cut)
+                    if whole[i] and abs(cut) >= 2.0**53:
+                        right = left  # the next whole number is no float
+                    if left < b and right > a and rank > best:
+                        chosen, best, left_end, right_end = i, rank, left, right
+                if chosen >= 0:
+                    for i in range(n):
+                        lo[i, count], hi[i, count] = lo[i, part], hi[i, part]
+                    hi[chosen, part], lo[chosen, count], parent[count] = left_end, right_end, box
+                    count += 1
+        uncut[box] = count == first + 1
+    return count

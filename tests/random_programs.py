@@ -1,0 +1,151 @@
+"""Random small objectives, each with an independent 200-bit meaning, and a check of any bracket."""
+
+import itertools
+import operator
+from typing import NamedTuple
+
+import mpmath
+import numpy as np
+
+mp = mpmath.mp.clone()
+mp.prec = 200
+
+
+class Undefined(Exception):
+    pass
+
+
+def _only_if(allowed, function):
+    def exact(*args):
+        if not allowed(*args):
+            raise Undefined
+        return function(*args)
+
+    return exact
+
+
+def _same(function):
+    return function, function
+
+
+# name: (arity, on NumPy values, on mpmath numbers)
+SMOOTH = {
+    "add": (2, *_same(operator.add)),
+    "sub": (2, *_same(operator.sub)),
+    "mul": (2, *_same(operator.mul)),
+    "square": (1, *_same(lambda a: a**2)),
+    "cube": (1, *_same(lambda a: a**3)),
+    "ratio": (2, *_same(lambda a, b: a / (1 + b**2))),
+    "sin": (1, lambda a: np.sin(3 * a), lambda a: mp.sin(3 * a)),
+    "cos": (1, np.cos, mp.cos),
+    "bump": (1, lambda a: np.exp(-(a**2)), lambda a: mp.exp(-(a**2))),
+    "tanh": (1, np.tanh, mp.tanh),
+    "arctan": (1, np.arctan, mp.atan),
+}
+KINKED = {
+    "abs": (1, np.abs, abs),
+    "minimum": (2, np.minimum, min),
+    "maximum": (2, np.maximum, max),
+    "cusp": (1, lambda a: np.sqrt(np.abs(a)), lambda a: mp.sqrt(abs(a))),
+}
+BROKEN = {
+    "sqrt": (1, np.sqrt, _only_if(lambda a: a >= 0, mp.sqrt)),
+    "log": (1, np.log, _only_if(lambda a: a > 0, mp.log)),
+    "entropy": (1, lambda a: a * np.log(a), _only_if(lambda a: a > 0, lambda a: a * mp.log(a))),
+    "div": (2, operator.truediv, _only_if(lambda a, b: b != 0, operator.truediv)),
+    "floor": (1, np.floor, mp.floor),
+    "switch": (2, lambda a, b: np.where(a < b, a, b - 1), lambda a, b: a if a < b else b - 1),
+}
+OPERATIONS = SMOOTH | KINKED | BROKEN
+
+
+class RandomProgram(NamedTuple):
+    """A tree of ("x", index), ("c", value) and (operation, *subtrees). Call it like any f."""
+
+    tree: tuple
+    bounds: list
+
+    def __call__(self, x):
+        return _evaluate(self.tree, x, exact=False)
+
+    def exact(self, x):
+        """The value at 200 bits, or None where it is undefined."""
+        try:
+            return _evaluate(self.tree, [mp.mpf(float(v)) for v in x], exact=True)
+        except Undefined:
+            return None
+
+
+def _evaluate(tree, x, exact):
+    head, *rest = tree
+    if head == "x":
+        return x[rest[0]]
+    if head == "c":
+        return mp.mpf(rest[0]) if exact else rest[0]
+    return OPERATIONS[head][1 + exact](*(_evaluate(part, x, exact) for part in rest))
+
+
+def random_number(rng):
+    """Often a round one, so that kinks and minimisers fall on faces and cuts."""
+    return float(rng.integers(-4, 5) / 2 if rng.random() < 0.6 else rng.uniform(-2, 2))
+
+
+def random_tree(rng, variables, depth, names):
+    """A tree in which every operation reads a variable, so that Python folds no constants."""
+    if depth == 0:
+        leaf = ("x", int(rng.choice(variables)))
+        head = str(rng.choice(["sub", "mul", ""]))
+        return (head, leaf, ("c", random_number(rng))) if head else leaf
+    head = str(rng.choice(names if rng.random() < 0.6 else ["add", "sub", "mul"]))
+    depths = [depth - 1, int(rng.integers(depth))][: OPERATIONS[head][0]]
+    return (head, *(random_tree(rng, variables, d, names) for d in rng.permutation(depths)))
+
+
+def random_bounds(rng, n):
+    starts = [random_number(rng) for _ in range(n)]
+    return [(a, a + float(rng.choice([0, 0.5, 1, 2, 2, 3, 3, 4.1]))) for a in starts]
+
+
+def random_program(seed, operations=None):
+    """One of: a free tree, a sum of squares, or a sum of parts. By default of a random class."""
+    rng = np.random.default_rng(seed)
+    names = list(operations or (SMOOTH, SMOOTH | KINKED, OPERATIONS)[rng.integers(3)])
+    n, shape = int(rng.integers(1, 4)), rng.integers(3)
+    tree = random_tree(rng, range(n), int(rng.integers(1, 5 if shape == 0 else 3)), names)
+    for k in range(0 if shape == 0 else int(rng.integers(1, 5))):
+        part = random_tree(rng, range(n), int(rng.integers(3)), names)
+        if shape == 1:
+            part = ("square", ("sub", part, ("c", random_number(rng))))
+            tree = ("square", tree) if k == 0 else tree
+        tree = ("add", tree, part)
+    return RandomProgram(tree, random_bounds(rng, n))
+
+
+def low_points(program, sign=1):
+    """Points that a wrong lower bound would exceed: the best of a grid, zoomed in on, and corners."""
+    lo, hi = np.array(program.bounds, float).T
+    rng, n = np.random.default_rng(0), len(lo)
+    points = rng.uniform(lo, hi, (4000, n))
+    points[::2] = np.clip(np.round(4 * points[::2]) / 4, lo, hi)
+    found = [np.array(corner) for corner in itertools.islice(itertools.product(*program.bounds), 8)]
+    for zoom in range(14):
+        with np.errstate(all="ignore"):
+            values = sign * program(points.T)
+        best = points[np.argsort(np.where(np.isfinite(values), values, np.inf))[:2]]
+        found.append(best[0])
+        spread = rng.normal(size=(200, n)) * (hi - lo) * 0.1 * 0.25**zoom
+        points = np.clip(np.vstack([best, best[0] + spread]), lo, hi)
+    return found
+
+
+def check_bracket(program, result, sign=1):
+    """Assert, with no tolerance, what `minimize` (sign 1) or `maximize` (sign -1) claims."""
+    bound, attained = (result.lower, result.upper)[::sign]
+    for point in low_points(program, sign):
+        value = program.exact(point)
+        assert value is None or sign * bound <= sign * value, (program, point, result)
+    if result.x is not None:
+        assert all(lo <= v <= hi for v, (lo, hi) in zip(result.x, program.bounds, strict=True))
+        value = program.exact(result.x)
+        assert value is not None, (program, result)
+        assert sign * bound <= sign * value <= sign * attained, (program, result)

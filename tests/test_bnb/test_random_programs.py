@@ -1,0 +1,33 @@
+"""Every proving method's bracket, against 200-bit values of random programs.
+
+INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
+"""
+
+import os
+
+import pytest
+
+import bnb
+from tests.random_programs import SMOOTH, check_bracket, random_program
+
+FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
+METHODS = ["auto", "interval"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", range(FIRST, LAST, 20))
+def test_bracket_holds(method, seed):
+    for program in map(random_program, range(seed, seed + 20)):
+        check_bracket(program, bnb.minimize(program, program.bounds, method=method, max_boxes=5000))
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST, 20))
+def test_bracket_of_a_maximum_holds_at_zero_tolerance(seed):
+    for program in map(random_program, range(seed, seed + 20)):
+        result = bnb.maximize(program, program.bounds, atol=0, rtol=0, max_boxes=5000)
+        check_bracket(program, result, sign=-1)
+
+
+def test_smooth_programs_are_certified():
+    programs = [random_program(seed, SMOOTH) for seed in range(60)]
+    assert all(bnb.minimize(p, p.bounds, max_boxes=500_000).certified for p in programs)
