@@ -1,0 +1,1 @@
+"""Solvers that look for a good point and prove little: RDIS, DAC and AIGO."""
