@@ -1,4 +1,4 @@
-"""Pi to many digits, and the reduction of any float by whole quarter turns.
+"""What the trigonometric functions share: pi, and the reduction of a float by quarter turns.
 
 In the error bounds of the trigonometric modules, u is 2**-53, the relative error of one rounding.
 """
@@ -6,10 +6,15 @@ In the error bounds of the trigonometric modules, u is 2**-53, the relative erro
 from fractions import Fraction
 from typing import NamedTuple
 
-from intervalad.lanes import floor, iterate, lookup, mul_add, rint, select, shortcut
+from intervalad.lanes import divide, floor, iterate, lookup, mul_add, rint, select, shortcut
+from intervalad.primitives.base import Span
 from intervalad.primitives.series import fast_two_sum, two_product, two_sum
+from intervalad.rounding import add_down, add_up
+
+Pair = tuple[float, float]
 
 U = 2.0**-53
+MODERATE = 2.0**24
 _BITS = 1280
 
 
@@ -25,7 +30,7 @@ def _arccot(n: int) -> int:
 HALF_PI = Fraction(8 * _arccot(5) - 2 * _arccot(239), 1 << _BITS)  # Machin; within 2**-1260
 
 
-def head_and_tail(value: Fraction) -> tuple[float, float]:
+def head_and_tail(value: Fraction) -> Pair:
     """Two floats whose sum is within u**2 of the value, relatively."""
     return float(value), float(value - Fraction(float(value)))
 
@@ -59,6 +64,34 @@ class Angle(NamedTuple):
     noise: float
 
 
+class Estimate(NamedTuple):
+    """A value within `error` of `lead + rest`. The error covers one more rounding of `rest`."""
+
+    lead: float
+    rest: float
+    error: float
+
+    def span(self) -> Span:
+        return Span(
+            add_down(self.lead, self.rest - self.error), add_up(self.lead, self.rest + self.error)
+        )
+
+    def value(self) -> float:
+        return self.lead + self.rest
+
+    def negated(self, mask: bool) -> "Estimate":
+        """Minus the value where the mask holds."""
+        return select(mask, Estimate(-self.lead, -self.rest, self.error), self)
+
+
+def divide_pairs(top: Pair, bottom: Pair) -> Pair:
+    """The quotient of two (head, tail) pairs, within 20 u**2, in the range of `two_product`."""
+    quotient = divide(top[0], bottom[0])
+    product, error = two_product(quotient, bottom[0])
+    remainder = ((top[0] - product) - error) + mul_add(-quotient, bottom[1], top[1])
+    return quotient, divide(remainder, bottom[0])
+
+
 def modulo(whole: float, power_of_two: int) -> float:
     """The exact remainder, from 0 up."""
     return mul_add(floor(whole * (1 / power_of_two)), -power_of_two, whole)
@@ -66,10 +99,11 @@ def modulo(whole: float, power_of_two: int) -> float:
 
 def reduce_angle(x: float) -> Angle:
     """Split a finite float into quarter turns and a small rest."""
-    return shortcut(abs(x) <= 2.0**24, _reduce_moderate, _reduce_any, x)
+    return shortcut(abs(x) <= MODERATE, reduce_moderate, _reduce_any, x)
 
 
-def _reduce_moderate(x: float) -> Angle:
+def reduce_moderate(x: float) -> Angle:
+    """`reduce_angle` for `abs(x) <= MODERATE`."""
     # Cody and Waite. k has 24 bits and the first three pieces 27, so their products are exact.
     # So are the first two differences: multiples of 2**-53 below 1. Fast2Sum is exact as its
     # first term is a multiple of the second's last place. Only the step with _P4 <= 2**-81 rounds:
@@ -95,7 +129,7 @@ def _reduce_any(x: float) -> Angle:
     head, tail = two_product(part, HALF_PI_HEAD)
     tail = tail + mul_add(part, HALF_PI_TAIL, error * HALF_PI_HEAD)
     huge = Angle(quarters, *fast_two_sum(head, tail), 2.0**-123)
-    return select(abs(x) <= 2.0**24, _reduce_moderate(x), huge)
+    return select(abs(x) <= MODERATE, reduce_moderate(x), huge)
 
 
 def _add_digit(
