@@ -101,7 +101,8 @@ def _narrow(primitive: Primitive, result: _Register, args: list[_Register]) -> N
     for arg, allowed in zip(args, narrowed, strict=True):
         before = arg.span()
         after = intersect(allowed, before)
-        valid = possible & (after.lo <= after.hi)
+        holds_a_real = (after.lo <= after.hi) & (after.lo < math.inf) & (after.hi > -math.inf)
+        valid = possible & holds_a_real
         arg.store(*select(valid, after, before))
         arg.store_level(select(valid, arg.level(), EMPTY))
 
