@@ -47,7 +47,7 @@ _ARCTANH_OVER_X = power_series(lambda n: Fraction(1, 2 * n + 1), 0.03, precise=2
 
 
 def rescale(x: Span, k: float) -> Span:
-    """`x * 2**k` for a whole `k`, and an `x` between 2**-20 and 2**20."""
+    """`x * 2**k` for a whole `k`. Unless `abs(k) < 100`, `x` must lie in [2**-20, 2**20]."""
     return shortcut(abs(k) <= 1000, _rescale_normal, _rescale_far, x, k)
 
 
@@ -77,31 +77,34 @@ def split_binary(a: float) -> tuple[float, float]:
     return doubled * select(high, 0.25, 0.5), select(high, k + 1, k) - select(subnormal, 54.0, 0.0)
 
 
-def _reduce_exp(a: float) -> tuple[float, float, float, float]:
-    """`k`, `r`, `shift` and `curve`, with `exp(a) = 2**k * (1 + r + shift + curve)`."""
+def reduce_exp(a: float) -> tuple[float, float, float, float]:
+    """`k`, `r`, `rest` and `size`, with `exp(a) = 2**k * (1 + r + rest)` for `abs(a) <= 760`.
+
+    `rest` is at most `size`, and errs by less than `7.5 u * size`. For `abs(t) <= 0.3466`, `curve`
+    errs by 6.4 u of itself: 2.2 from rounding t, 0.7 from truncation, 1.5 from Horner's rule and 2
+    from the products. `shift` errs by 2 u, which counts 1.5 times. Their sum adds u of each.
+    """
     k = rint(a * _LOG2_E)
     r, shift = mul_add(k, -_LN2_HEAD, a), k * -_LN2_TAIL  # r is exact
     t = r + shift
-    return k, r, shift, t * t * horner(t, _EXP_TERMS)
+    curve = t * t * horner(t, _EXP_TERMS)
+    return k, r, shift + curve, abs(shift) + curve
 
 
 def exp_at(a: float) -> Span:
     """Enclose `exp(a)`."""
-    k, r, shift, curve = _reduce_exp(clamp(a, EXP_REACH))
+    k, r, rest, size = reduce_exp(clamp(a, EXP_REACH))
     head, error = fast_two_sum(1.0, r)
-    # For |t| <= 0.3466, `curve` errs by 6.4 u of itself: 2.2 from rounding t, 0.7 from truncation,
-    # 1.5 from Horner's rule and 2 from the products. `shift` errs by 2 u, which counts 1.5 times.
-    # Three sums add 3 u of each. If `curve` underflows, only the sign of `error` matters.
-    radius = 10 * UNIT * (curve + abs(shift) + abs(error))
-    return rescale(bracket(head, error + (shift + curve), radius), k)
+    # Two more sums add 2 u. If `rest` underflows, only the sign of `error` matters.
+    return rescale(bracket(head, error + rest, 10 * UNIT * (size + abs(error))), k)
 
 
 def approximate_exp(a: float) -> float:
     """`exp(a)` without guarantee."""
-    k, r, shift, curve = _reduce_exp(minimum(EXP_REACH.hi, maximum(EXP_REACH.lo, a)))
+    k, r, rest, _ = reduce_exp(minimum(EXP_REACH.hi, maximum(EXP_REACH.lo, a)))
     half = rint(0.5 * k)
     factor = select(a < -746, 0.0, power_of_two(k - half))
-    return (1 + (r + (shift + curve))) * power_of_two(half) * factor
+    return (1 + (r + rest)) * power_of_two(half) * factor
 
 
 def _reduce_log(a: float) -> tuple[float, float, float]:
@@ -119,16 +122,26 @@ def log_limits(a: float, elsewhere: Span) -> Span:
     return select(a > 0, select(a < math.inf, elsewhere, OVERFLOW), neg(OVERFLOW))
 
 
-def log_at(a: float) -> Span:
-    """Enclose `log(a)`. A negative `a` counts as zero."""
+def _log_terms(a: float) -> tuple[float, float, float]:
+    """A head, a smaller tail and a radius that hold `log(a)`, for a finite `a > 0`."""
     k, f, curve = _reduce_log(a)
     head, error = fast_two_sum(k * _LN2_HEAD, f)
     shift = mul_add(k, _LN2_TAIL, error)
     # For |s| <= 0.1716, `curve` errs by 4.7 u of itself: 2 from s, 2 from the last two steps, and
     # 0.7 from the series, which is below 0.07 |f| and good to 9 u with its truncation. `shift`
     # errs by 3.1 u, as `error` is far less than its other part. Two sums add 2 u of each.
-    radius = 7 * UNIT * (curve + abs(shift))
-    return log_limits(a, bracket(head, shift - curve, radius))
+    return head, shift - curve, 7 * UNIT * (curve + abs(shift))
+
+
+def log_at(a: float) -> Span:
+    """Enclose `log(a)`. A negative `a` counts as zero."""
+    return log_limits(a, bracket(*_log_terms(a)))
+
+
+def rough_log_ball(a: float) -> Ball:
+    """`log(a)` to a relative 1.4 u, for a finite `a > 0`."""
+    head, tail, radius = _log_terms(a)
+    return Ball(*fast_two_sum(head, tail), radius)
 
 
 def approximate_log(a: float) -> float:
@@ -163,14 +176,6 @@ def exp_span(x: Ball) -> Span:
 
 
 @shared
-def expm1_ball(x: Ball) -> Ball:
-    """`exp(x) - 1`, for `abs(x) <= 600`."""
-    p, k = exp_parts(x)
-    factor = power_of_two(k)
-    return p.scaled(factor).plus(Ball(factor).minus(ONE))
-
-
-@shared
 def _log_reduced(f: Ball, k: float) -> Ball:
     """`log((1 + f) * 2**k)`, for `1 + f` from 0.707 to 1.415."""
     s = f.over(f.plus(Ball(2.0)))
@@ -178,7 +183,7 @@ def _log_reduced(f: Ball, k: float) -> Ball:
 
 
 def log_ball(a: float) -> Ball:
-    """`log(a)`, for a finite `a > 0`."""
+    """`log(a)` to a relative u / 1000, for a finite `a > 0`. A power magnifies it 745 times."""
     m, k = split_binary(a)
     return _log_reduced(Ball(m - 1), k)
 

@@ -1,33 +1,41 @@
-"""Exponentials and logarithms, in the bases e, 2 and 10."""
+"""Exponentials and logarithms in the bases e, 2 and 10, and `x log x`."""
 
 import math
 from collections.abc import Callable
 
-from intervalad.lanes import lookup, minimum, rint, select, shared
-from intervalad.primitives.arithmetic import add, sub
-from intervalad.primitives.balls import Ball
-from intervalad.primitives.base import EMPTY, PARTIAL, SMOOTH, Primitive, Span
+from intervalad.lanes import copysign, lookup, minimum, power_of_two, rint, select, shared
+from intervalad.primitives.arithmetic import add, root_at_zero, sub
+from intervalad.primitives.balls import ONE, Ball
+from intervalad.primitives.base import EMPTY, NON_NEGATIVE, PARTIAL, SMOOTH, Primitive, Span
 from intervalad.primitives.exp_log import (
     approximate_exp,
     approximate_log,
     exp_at,
+    exp_parts,
     exp_span,
-    expm1_ball,
     log1p_ball,
     log_at,
-    log_ball,
     log_limits,
     precise_log,
     rescale,
+    rough_log_ball,
     shared_exp_at,
     shared_log_at,
     split_binary,
 )
-from intervalad.primitives.monotone import clamp, increasing, through_origin
+from intervalad.primitives.monotone import (
+    OVERFLOW,
+    clamp,
+    increasing,
+    through_origin,
+    valley,
+    with_sign,
+)
 
 _LN2, _LN10 = Ball.around(precise_log(2)), Ball.around(precise_log(10))
 _LOG2_E, _LOG10_E = Ball.around(1 / precise_log(2)), Ball.around(1 / precise_log(10))
 _EXACT_TENS = tuple(float(10**n) for n in range(23))
+_INVERSE_E = exp_at(-1.0)
 _PAST_OVERFLOW = Span(-1100.0, 1100.0)  # for any base from 2 up
 _FROM_MINUS_ONE = Span(-1.0, math.inf)
 
@@ -49,19 +57,21 @@ def _exp10_at(a: float) -> Span:
 @shared
 def _expm1_at(a: float) -> Span:
     far = sub(shared_exp_at(a), Span(1.0, 1.0))
-    near = expm1_ball(Ball(clamp(a, Span(-600.0, 600.0)))).span()
+    p, k = exp_parts(Ball(clamp(a, Span(-600.0, 600.0))))
+    factor = power_of_two(k)
+    near = p.scaled(factor).plus(Ball(factor).minus(ONE)).span()
     return through_origin(a, select(abs(a) <= 600, near, far))
 
 
 @shared
 def _log2_at(a: float) -> Span:
     m, k = split_binary(a)
-    return log_limits(a, select(m == 1, Span(k, k), log_ball(a).times(_LOG2_E).span()))
+    return log_limits(a, select(m == 1, Span(k, k), rough_log_ball(a).times(_LOG2_E).span()))
 
 
 @shared
 def _log10_at(a: float) -> Span:
-    value = log_ball(a).times(_LOG10_E)
+    value = rough_log_ball(a).times(_LOG10_E)
     k = rint(value.head)
     return log_limits(a, select(lookup(_EXACT_TENS, k) == a, Span(k, k), value.span()))
 
@@ -72,6 +82,14 @@ def _log1p_at(a: float) -> Span:
     far = add(shared_log_at(a), Span(0.0, 2.0**-100))
     near = log1p_ball(Ball(minimum(a, 2.0**100)), 0.0).span()
     return through_origin(a, log_limits(a + 1, select(a < 2.0**100, near, far)))
+
+
+@shared
+def _xlogx_at(a: float) -> Span:
+    m, k = split_binary(a)
+    size = rescale(rough_log_ball(a).times(Ball(copysign(m, a - 1))).span(), k)
+    value = select(a < math.inf, with_sign(a - 1, size), OVERFLOW)
+    return select((a <= 0) | (a == 1), Span(0.0, 0.0), value)
 
 
 exp, log = increasing(shared_exp_at), increasing(shared_log_at)
@@ -146,4 +164,13 @@ LOG1P = Primitive(
     partials=lambda result, x: (1 / (1 + x),),
     narrow=lambda result, x: (expm1(result),),
     regularity=_smooth_above(-1.0),
+)
+XLOGX = Primitive(
+    name="xlogx",
+    arity=1,
+    enclose=valley(_xlogx_at, _INVERSE_E, -_INVERSE_E.hi),
+    partials=lambda result, x: (LOG(x) + 1,),
+    narrow=lambda result, x: (NON_NEGATIVE,),
+    regularity=root_at_zero,
+    approximate=lambda x: select(x == 0, 0.0, x * approximate_log(x)),
 )

@@ -2,9 +2,9 @@
 
 import math
 
-from intervalad.lanes import minimum, power_of_two, select, shared
+from intervalad.lanes import copysign, divide, minimum, power_of_two, select, shared
 from intervalad.primitives.arithmetic import SQRT, SQUARE, root_at_zero
-from intervalad.primitives.balls import ONE, Ball
+from intervalad.primitives.balls import ONE, UNIT, Ball
 from intervalad.primitives.base import (
     EMPTY,
     PARTIAL,
@@ -16,12 +16,13 @@ from intervalad.primitives.base import (
 )
 from intervalad.primitives.exp_log import (
     exp_parts,
-    expm1_ball,
     log1p_ball,
+    reduce_exp,
     rescale,
     split_binary,
 )
 from intervalad.primitives.monotone import OVERFLOW, increasing, through_origin, with_sign
+from intervalad.primitives.series import fast_two_sum
 
 _TWO = Ball(2.0)
 _FROM_ONE, _WITHIN_ONE = Span(1.0, math.inf), Span(-1.0, 1.0)
@@ -48,12 +49,26 @@ def _cosh_at(size: float) -> Span:
     return select(size == 0, Span(1.0, 1.0), _half_sum(size, 1.0))
 
 
-@shared
 def _tanh_at(a: float) -> Span:
-    # From 20 up, tanh lies between 1 and the float below it.
-    grown = expm1_ball(Ball(2 * minimum(abs(a), 20.0)))
-    size = select(abs(a) < 20, grown.over(grown.plus(_TWO)).span(), Span(1 - 2.0**-53, 1.0))
-    return through_origin(a, with_sign(a, size))
+    """`e / (e + 2)` for `e = expm1(2 a)`. From 20 up, it is between 1 and the float below."""
+    k, r, rest, size = reduce_exp(2 * minimum(abs(a), 20.0))
+    factor = power_of_two(k)
+    head, error = fast_two_sum(factor - 1, factor * r)
+    e = Ball(*fast_two_sum(head, error + factor * rest))
+    bottom = e.plus(_TWO)
+    value, inverse = e.over(bottom), divide(1.0, bottom.head)
+    # The sum adds u to the error of `rest`, and `factor - 1` is rounded once k exceeds 53.
+    # The error of e enters only once, through the slope 2 / (e + 2)**2.
+    error = UNIT * (8.6 * factor * size + abs(error)) + select(k > 53, 1.0, 0.0)
+    value = value._replace(radius=value.radius + 2 * error * inverse * inverse)
+    return through_origin(a, with_sign(a, select(abs(a) < 20, value.span(), Span(1 - UNIT, 1.0))))
+
+
+def _approximate_tanh(a: float) -> float:
+    k, r, rest, _ = reduce_exp(2 * minimum(20.0, abs(a)))
+    factor = power_of_two(k)
+    e = (factor - 1) + factor * (r + rest)
+    return copysign(divide(e, e + 2), a)
 
 
 @shared
@@ -88,7 +103,7 @@ def _arctanh_at(a: float) -> Span:
 
 
 sinh, arcsinh = increasing(_sinh_at), increasing(_arcsinh_at)
-tanh, arctanh = increasing(_tanh_at, values=_WITHIN_ONE), increasing(_arctanh_at)
+tanh, arctanh = shared(increasing(_tanh_at, values=_WITHIN_ONE)), increasing(_arctanh_at)
 _rising_cosh, arccosh = increasing(_cosh_at, values=_FROM_ONE), increasing(_arccosh_at)
 
 
@@ -117,6 +132,7 @@ TANH = Primitive(
     enclose=tanh,
     partials=lambda result, x: (1 - SQUARE(result),),
     narrow=lambda result, x: (arctanh(result),),
+    approximate=_approximate_tanh,
 )
 ARCSINH = Primitive(
     name="arcsinh",

@@ -1,6 +1,7 @@
 """From a function's enclosure at single points to its enclosure on a span.
 
 A function named `..._at` encloses the value at one float, or the limit at an infinity or a pole.
+Outside the domain, it gives what it does at the nearest edge.
 """
 
 import math
@@ -25,15 +26,23 @@ def clip(x: Span, limits: Span) -> Span:
     return Span(clamp(x.lo, limits), clamp(x.hi, limits))
 
 
-def increasing(
-    at: Callable[[float], Span], domain: Span = ENTIRE, values: Span = ENTIRE
-) -> Callable[[Span], Span]:
-    """The rule for a function that rises on the closure of its domain, and stays in `values`."""
+def increasing(at: Callable[[float], Span], values: Span = ENTIRE) -> Callable[[Span], Span]:
+    """The rule for a function that never falls, and stays in `values`."""
 
     def enclose(x: Span) -> Span:
-        x = x if domain is ENTIRE else clip(x, domain)
         result = Span(at(x.lo).lo, at(x.hi).hi)
         return result if values is ENTIRE else clip(result, values)
+
+    return enclose
+
+
+def valley(at: Callable[[float], Span], turn: Span, least: float) -> Callable[[Span], Span]:
+    """The rule for a function that falls until a point in `turn`, then rises, above `least`."""
+
+    def enclose(x: Span) -> Span:
+        left, right = at(x.lo), at(x.hi)
+        lo = select(x.hi <= turn.lo, right.lo, select(x.lo >= turn.hi, left.lo, least))
+        return Span(maximum(lo, least), maximum(left.hi, right.hi))
 
     return enclose
 

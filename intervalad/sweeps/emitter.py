@@ -142,13 +142,15 @@ class Emitter:
 
     def call_shared(self, rule: Callable[..., Any], args: tuple) -> Any:
         operands = [self.vector(leaf) for leaf in _leaves(args)]
-        name = f"{rule.__module__}.{rule.__name__}"
-        function = self.builder.module.globals.get(name) or self._define(name, rule, args)
         builder = self.builder
-        slots = [cgutils.alloca_once(builder, self.floats) for _ in _leaves(function.result)]
+        defined = vars(builder.module).setdefault("shared_rules", {})
+        if rule not in defined:
+            defined[rule] = self._define(rule, args)
+        function, layout = defined[rule]
+        slots = [cgutils.alloca_once(builder, self.floats) for _ in _leaves(layout)]
         results = (Lanes(self, builder.load(slot)) for slot in slots)
         builder.call(function, [*operands, *slots])
-        return _map_leaves(lambda _: next(results), function.result)
+        return _map_leaves(lambda _: next(results), layout)
 
     def divide(self, a: Any, b: Any) -> Lanes:
         return a / b
@@ -194,14 +196,16 @@ class Emitter:
         step = self.builder.select((a >= 0).value, self._integer(1), self._integer(-1))
         return self.select(a < math.inf, self._from_bits(self.builder.add(self._bits(a), step)), a)
 
-    def _define(self, name: str, rule: Callable[..., Any], args: tuple) -> ir.Function:
+    def _define(self, rule: Callable[..., Any], args: tuple) -> tuple[ir.Function, Any]:
         """Write a rule as a function of vectors, which stores its results through pointers."""
         # A run on plain floats shows how the result is laid out.
         layout = rule(*_map_leaves(lambda _: 1.0, args))
         kinds = [self.floats] * len(_leaves(args))
         kinds += [self.floats.as_pointer()] * len(_leaves(layout))
-        function = ir.Function(self.builder.module, ir.FunctionType(ir.VoidType(), kinds), name)
-        function.linkage, function.result = "internal", layout
+        module = self.builder.module
+        name = module.get_unique_name(f"intervalad_shared_{rule.__name__}")
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), kinds), name)
+        function.linkage = "internal"
         function.attributes.add("noinline")
         inner, parameters = copy.copy(self), iter(function.args)
         inner.builder = ir.IRBuilder(function.append_basic_block())
@@ -209,7 +213,7 @@ class Emitter:
         for leaf, slot in zip(_leaves(result), parameters, strict=True):
             inner.builder.store(inner.vector(leaf), slot)
         inner.builder.ret_void()
-        return function
+        return function, layout
 
     def _intrinsic(self, name: str, operands: list[ir.Value]) -> Lanes:
         signature = ir.FunctionType(self.floats, [operand.type for operand in operands])
