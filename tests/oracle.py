@@ -9,6 +9,7 @@ import math
 import operator
 
 import mpmath
+import numpy as np
 
 from intervalad.graph.nodes import CONSTANT, INPUT, NO_NODE, OP_NAMES
 
@@ -52,6 +53,20 @@ def _erfc(x):
     if abs(x) < 1e6:
         return mp.erfc(x)
     return 2 if x < 0 else mp.exp(-x * x) / (x * mp.sqrt(mp.pi))  # far below the least float
+
+
+def _polygamma(x, order):
+    n = int(order)
+    if x > 0:
+        return mp.psi(n, x)
+    if _whole(x):
+        return None
+    # mpmath would step up to the positive numbers one by one, so reflect.
+    cot, derivative = mp.cospi(x) / mp.sinpi(x), np.polynomial.Polynomial([0, 1])
+    for _ in range(n):
+        derivative = derivative.deriv() * np.polynomial.Polynomial([-1, 0, -1])
+    wave = mp.fsum(int(c) * cot**k for k, c in enumerate(derivative.coef))
+    return (-1) ** n * mp.psi(n, 1 - x) - mp.pi ** (n + 1) * wave
 
 
 def _logaddexp(x, y):
@@ -115,11 +130,12 @@ MEANINGS = ALGEBRAIC | {
     "arctanh": lambda x: mp.atanh(x) if abs(x) < 1 else None,
     "xlogx": lambda x: None if x < 0 else x and x * mp.log(x),
     "expit": lambda x: 1 / (1 + mp.exp(-x)),
+    "sech_squared": lambda x: mp.sech(x) ** 2,
     "logaddexp": _logaddexp,
     "erf": lambda x: mp.erf(x) if abs(x) < 1e6 else mp.sign(x),
     "erfc": _erfc,
-    "gammaln": lambda x: mp.loggamma(x) if x > 0 else None,
-    "polygamma": lambda x, order: mp.psi(int(order), x) if x > 0 else None,
+    "gammaln": lambda x: None if x <= 0 and _whole(x) else mp.re(mp.loggamma(x)),
+    "polygamma": _polygamma,
 }
 _SLOW = {"erf", "erfc", "gammaln", "polygamma", "sinc_derivative"}
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from intervalad.lanes import divide, power_of_two, select, shared
 from intervalad.primitives.arithmetic import SQUARE, mul, neg, sub
-from intervalad.primitives.balls import ONE, UNIT, Ball, power_series
+from intervalad.primitives.balls import UNIT, Ball, power_series
 from intervalad.primitives.base import Primitive, Span, keep_arguments
-from intervalad.primitives.exp_log import exp_parts, rescale, shared_exp_at
+from intervalad.primitives.exp_log import rescale, scaled_exp, shared_exp_at
 from intervalad.primitives.exponential import EXP
 from intervalad.primitives.monotone import clamp, increasing, with_sign
 from intervalad.primitives.series import two_product
@@ -40,8 +40,8 @@ def _tail(x: float) -> Span:
     total = (total + divide(0.5, square)) * x * (1 / math.pi)
     # Each term errs by 4 u, their sum by 2.2 u more, and the last factors by 4 u. The nodes left
     # out add 0.01 u. The residues are below 0.008 of the result, and their error below 0.2 u.
-    p, k = exp_parts(Ball(-square, -error))
-    scaled = Ball(total, 0.0, 12 * UNIT * total).times(ONE.plus(p))
+    m, k = scaled_exp(Ball(-square, -error))
+    scaled = Ball(total, 0.0, 12 * UNIT * total).times(m)
     residues = divide(2.0, shared_exp_at(4 * math.pi * x).lo - 1) * power_of_two(-k)
     return rescale(scaled.minus(Ball(select(x < 2 * math.pi, residues, 0.0))).span(), k)
 

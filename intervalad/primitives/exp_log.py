@@ -160,19 +160,30 @@ def _times_ln2(k: float) -> Ball:
 
 
 @shared
-def exp_parts(x: Ball) -> tuple[Ball, float]:
-    """`p` and a whole `k` with `exp(x) = (1 + p) * 2**k`. `x` is clamped to `EXP_REACH`."""
-    x = select(abs(x.head) < EXP_REACH.hi, x, Ball(clamp(x.head, EXP_REACH)))
-    k = rint(x.head * _LOG2_E)
-    r = x.minus(_times_ln2(k))
+def exp_parts(a: float) -> tuple[Ball, float]:
+    """`p`, to a relative 1.1 u, and `k` with `exp(a) = (1 + p) * 2**k`, for `abs(a) <= 760`."""
+    k = rint(a * _LOG2_E)
+    r = Ball(a).minus(_times_ln2(k))
     return r.times(_EXPM1_OVER_X(r)), k
+
+
+def scaled_exp(x: Ball) -> tuple[Ball, float]:
+    """`m` and a whole `k` with `exp(x) = m * 2**k`. `x` is clamped to `EXP_REACH`."""
+    x = select(abs(x.head) < EXP_REACH.hi, x, Ball(clamp(x.head, EXP_REACH)))
+    k, r, rest, size = reduce_exp(x.head)
+    head, error = fast_two_sum(1.0, r)
+    tail = mul_add(head + rest, x.tail, error + rest)
+    # The tail of x is below 2**-43, so its first-order term is good to 2**-42. The radius of x is
+    # tiny, and m is below 1.42.
+    inherited = 1.42 * mul_add(abs(x.tail), 2.0**-42, x.radius)
+    return Ball(*fast_two_sum(head, tail), mul_add(size + abs(error), 9.6 * UNIT, inherited)), k
 
 
 @shared
 def exp_span(x: Ball) -> Span:
     """Enclose `exp(x)`."""
-    p, k = exp_parts(x)
-    return rescale(ONE.plus(p).span(), k)
+    m, k = scaled_exp(x)
+    return rescale(m.span(), k)
 
 
 @shared

@@ -57,7 +57,7 @@ def _exp10_at(a: float) -> Span:
 @shared
 def _expm1_at(a: float) -> Span:
     far = sub(shared_exp_at(a), Span(1.0, 1.0))
-    p, k = exp_parts(Ball(clamp(a, Span(-600.0, 600.0))))
+    p, k = exp_parts(clamp(a, Span(-600.0, 600.0)))
     factor = power_of_two(k)
     near = p.scaled(factor).plus(Ball(factor).minus(ONE)).span()
     return through_origin(a, select(abs(a) <= 600, near, far))

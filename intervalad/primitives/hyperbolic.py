@@ -15,6 +15,7 @@ from intervalad.primitives.base import (
     with_magnitudes,
 )
 from intervalad.primitives.exp_log import (
+    EXP_REACH,
     exp_parts,
     log1p_ball,
     reduce_exp,
@@ -31,7 +32,7 @@ _FROM_ONE, _WITHIN_ONE = Span(1.0, math.inf), Span(-1.0, 1.0)
 @shared
 def _half_sum(size: float, sign: float) -> Span:
     """`(exp(size) + sign * exp(-size)) / 2`, for `size >= 0`."""
-    p, k = exp_parts(Ball(size))
+    p, k = exp_parts(minimum(size, EXP_REACH.hi))
     # exp(-size) = 2**k * 4**-k * (1 - q). Past k = 100, a radius stands in for that part.
     w = sign * power_of_two(-2 * minimum(k, 100.0))
     q = p.over(ONE.plus(p))

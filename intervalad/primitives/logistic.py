@@ -8,9 +8,9 @@ from intervalad.primitives.balls import ONE, Ball
 from intervalad.primitives.base import Primitive, Span, keep_arguments, magnitudes
 from intervalad.primitives.exp_log import (
     approximate_exp,
-    exp_parts,
     log1p_ball,
     rescale,
+    scaled_exp,
 )
 from intervalad.primitives.exponential import expm1, log, log1p
 from intervalad.primitives.hyperbolic import TANH
@@ -23,8 +23,7 @@ _UNIT_RANGE = Span(0.0, 1.0)
 @shared
 def _decay(x: Ball) -> tuple[Ball, float, Ball]:
     """`exp(x)` for `x <= 0`: as `m` and `k` in `m * 2**k`, and as one ball, good to 2**-199."""
-    p, k = exp_parts(x)
-    m = ONE.plus(p)
+    m, k = scaled_exp(x)
     return m, k, select(k > -200, m.scaled(power_of_two(k)), Ball(0.0, 0.0, 2.0**-199))
 
 
@@ -44,7 +43,7 @@ def _sech_squared_at(a: float) -> Span:
 
 @shared
 def _logaddexp_at(a: float, b: float) -> Span:
-    """Where the two terms cancel, next to a zero, the error is 1e-16 and not a few ulp."""
+    """Where the two terms cancel, next to a zero, the error is 2e-16 and not a few ulp."""
     large, small = maximum(a, b), minimum(a, b)
     m, k, t = _decay(Ball(*two_sum(small, -large)))
     near = Ball(large).plus(log1p_ball(t, 0.0)).span()
