@@ -38,6 +38,9 @@ class Search(Solver):
     bound from rising). All three count in the lower bound.
     """
 
+    # Boxes are cut several times over in one step only to make up this many.
+    most_children = 512
+
     def __init__(self, run: Run, rules: Sequence[Rule], boxes: Boxes | None = None) -> None:
         self.run, self.rules = run, rules
         # Called with each rule's name and the boxes it closed, as they were before it ran.
@@ -168,7 +171,8 @@ class Search(Solver):
             stuck.append(batch.boxes.take(np.flatnonzero(noisy)))
             batch.keep(np.flatnonzero(~noisy))
         # While boxes are few, cutting several times over costs less than further steps would.
-        wanted = min(_STEP_OVERHEAD / self._cost, self.batch_size, 512) - self.pool.size
+        wanted = min(_STEP_OVERHEAD / self._cost, self.batch_size, self.most_children)
+        wanted -= self.pool.size
         rounds = max(int(max(wanted, 0) / max(batch.size, 1)).bit_length() - 1, 1)
         children, uncut = split(self.run.problem, batch.boxes, batch.weights, rounds)
         if uncut.any():
