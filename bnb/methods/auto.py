@@ -21,4 +21,6 @@ class Auto(Method):
         return "auto"
 
     def _start(self, run: "Run") -> "Solver":
-        return IntervalSearch()._start(run)
+        from bnb.decompose.dynamic import start_dynamic_program
+
+        return start_dynamic_program(run) or IntervalSearch()._start(run)

@@ -1,0 +1,1 @@
+"""Solvers that exploit the structure of the objective."""

@@ -1,0 +1,92 @@
+"""Decide whether dynamic programming suits a problem, and find a tree decomposition for it."""
+
+import heapq
+from itertools import combinations, pairwise
+from typing import NamedTuple
+
+from bnb.problem import Problem
+from intervalad.engine import Terms
+
+Scope = tuple[int, ...]
+
+_LARGEST_BAG = 6  # a table has (cells of a variable) ** (variables of a bag) rows
+
+
+class Plan(NamedTuple):
+    """The terms of a sum, the variables of each, and the bags of a tree decomposition."""
+
+    terms: Terms
+    scopes: list[Scope]
+    bags: list[Scope]
+
+    @property
+    def width(self) -> int:
+        return max(map(len, self.bags)) - 1
+
+
+def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
+    """A plan, in about linear time; `None` if the problem is better left to the dense search.
+
+    By default a bag may hold about half of the variables.
+    """
+    is_plain = problem.n_instances == 1 and problem.parameters is None and problem.n > 1
+    if not is_plain or problem.is_constrained or problem.whole.any() or not problem.is_bounded:
+        return None
+    largest_bag = largest_bag or min((problem.n + 1) // 2, _LARGEST_BAG)
+    terms = Terms.of(problem.graph)
+    if terms is None or len(terms) < 2 or terms.arities.max() > largest_bag:
+        return None
+    # A term of fewer variables stays apart, because its own table is far smaller.
+    terms = terms.merged(subsets=False)
+    variables = terms.variables.tolist()
+    scopes = [tuple(variables[a:b]) for a, b in pairwise(terms.starts.tolist())]
+    bags = eliminate(problem.n, scopes, largest_bag)
+    return None if bags is None else Plan(terms, scopes, bags)
+
+
+def eliminate(n: int, scopes: list[Scope], largest_bag: int) -> list[Scope] | None:
+    """One bag for each variable, in min-fill order; `None` if one would be too large.
+
+    A bag is its variable, then the neighbours that it still has. These are its separator, and all
+    lie in the bag of the first of them to go.
+    """
+    neighbours: list[set[int]] = [set() for _ in range(n)]
+    for scope in scopes:
+        for variable in scope:
+            neighbours[variable].update(scope)
+    for variable, others in enumerate(neighbours):
+        others.discard(variable)
+
+    def cost(variable: int) -> tuple[int, int, int] | None:
+        others = neighbours[variable]
+        if len(others) >= largest_bag:
+            return None
+        return (
+            sum(b not in neighbours[a] for a, b in combinations(others, 2)),
+            len(others),
+            variable,
+        )
+
+    costs = [cost(variable) for variable in range(n)]
+    queue = sorted(entry for entry in costs if entry)
+    bags: list[Scope] = []
+    while queue:
+        entry = heapq.heappop(queue)
+        fill, _, variable = entry
+        if entry is not costs[variable]:
+            continue
+        costs[variable], others = None, neighbours[variable]
+        bags.append((variable, *sorted(others)))
+        changed = set(others)
+        for other in others:
+            neighbours[other].remove(variable)
+        for a, b in combinations(others if fill else (), 2):
+            if b not in neighbours[a]:
+                changed |= neighbours[a] & neighbours[b]
+                neighbours[a].add(b)
+                neighbours[b].add(a)
+        for other in changed:
+            costs[other] = renewed = cost(other)
+            if renewed:
+                heapq.heappush(queue, renewed)
+    return bags if len(bags) == n else None

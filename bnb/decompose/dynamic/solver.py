@@ -1,0 +1,233 @@
+"""The rounds of bounding terms, passing messages and splitting cells."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_ranges, live_tuples
+from bnb.decompose.dynamic.messages import best_cells, pass_messages
+from bnb.decompose.dynamic.monotonicity import drop_monotone
+from bnb.decompose.dynamic.plan import Plan
+from bnb.decompose.dynamic.splitting import Splitter
+from bnb.decompose.dynamic.tables import (
+    BOUND,
+    CENTRE,
+    FLAT,
+    HI,
+    LO,
+    ROW,
+    TILT,
+    Refinement,
+    cell_owners,
+    cells_of,
+    count_rows,
+    make_tables,
+    values_of,
+)
+from bnb.decompose.dynamic.terms import TermBounder
+from bnb.result import Status
+from bnb.run import Run, Solver
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats, Indices, rounding
+
+# Work is counted in rows of tables, which take some 100 ns each.
+_STEP_WORK = 500_000
+_ROUND_WORK = 3_000  # the calls of a round
+_FIRST_ROWS = 2_000
+_MEMORY_SHARE = 0.75  # the rest is for the interpreter and the allocator
+
+# Yields the work done since it last paused.
+Work = Iterator[float]
+
+
+class DynamicProgram(Solver):
+    """Minimises a sum along a tree decomposition. It drops no minimiser, whatever the tolerance.
+
+    Pass the `live_ranges` of an earlier solve as `cover` to search only there.
+    """
+
+    def __init__(self, run: Run, plan: Plan, cover: Cover | None = None) -> None:
+        self.run, self._plan, self._cover = run, plan, cover
+        self.structure = f"dynamic programming on {len(plan.terms)} terms, width {plan.width}"
+        self.work_done = 0.0
+        self._n, self._lower = run.problem.n, -math.inf
+        self._lo, self._hi = run.problem.lo[:, 0].copy(), run.problem.hi[:, 0].copy()
+        # Where a bound is not a float, its face is the cell between the floats on either side.
+        self._faces = [
+            end[:, 0].copy() for end in run.problem.inner or (run.problem.lo, run.problem.hi)
+        ]
+        self._tables, self._sections = make_tables(plan.scopes, plan.bags)
+        cells_of(self._tables, self._n)[:, LO:] = np.c_[self._lo, self._hi]
+        self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
+        self._reader_starts, readers = plan.terms.readers()
+        self._readers = readers + self._n
+        self._splitter = Splitter(self._sections)
+        self._n_fresh = 0
+        self._rounds = self._go_round()
+
+    def step(self) -> None:
+        """Work to the end of a round, or through part of a long one."""
+        done = next(self._rounds)
+        while 0 < done < _STEP_WORK and not self.run.budget.limit_reached():
+            if not (more := next(self._rounds)):
+                break
+            done += more
+        self.work_done += done + _ROUND_WORK
+        if self._lower == -math.inf and self.run.budget.limit_reached():
+            self._bound_whole_domain()
+
+    def lower(self) -> Floats:
+        return np.minimum(self._lower, self.run.incumbent.upper)
+
+    def live_boxes(self, limit: int) -> Boxes:
+        lo, hi = live_tuples(self._tables, self._sections, self._plan.bags, self._upper, limit)
+        return Boxes(lo, hi, self.lower().repeat(lo.shape[1]), np.zeros(lo.shape[1], np.intp))
+
+    def live_ranges(self) -> Cover:
+        """For each variable, ranges that hold its value in every minimiser."""
+        return live_ranges(self._tables, self._n, self._upper)
+
+    def reopen(self) -> None:
+        """Go on after `run.atol` was lowered."""
+        self.exhausted, self._splitter.idle_rounds = None, 0
+
+    def run_jobs(self, jobs: Sequence[Callable[[], None]]) -> None:
+        """Run kernels that release the GIL and write to different rows, in any order."""
+        for job in jobs:
+            job()
+
+    @property
+    def _upper(self) -> float:
+        return float(self.run.incumbent.upper[0])
+
+    def _go_round(self) -> Work:
+        """Endless work. A zero ends a step."""
+        while not self._lay_first_cells():
+            self._bound_whole_domain()
+            yield 0
+        while True:
+            yield from self._bound_terms()
+            yield from self._drop_monotone()
+            yield from self._pass_up()
+            self._offer_best_middles()
+            yield from self._pass_down()
+            yield 0
+            while not self._split():
+                yield 0
+            yield int(self._tables.layout[-1, ROW]) + 1
+
+    def _lay_first_cells(self) -> bool:
+        """Cut each range evenly. Its two ends are cells too, which monotonicity never drops."""
+        count = max(int((_FIRST_ROWS / self._n) ** (1 / (self._plan.width + 1))), 3)
+        # One cell serves a variable that is fixed, or that no term reads.
+        is_cut = (self._lo < self._hi) & (np.diff(self._reader_starts) > 0)
+        parts = np.where(is_cut, count, 1)
+        if not self._refine(parts):
+            self.exhausted = Status.MEMORY_LIMIT
+            return False
+        shares = np.clip(np.arange(-1, count) / (count - 2), 0, 1)
+        lo, hi = self._lo[is_cut, None], self._hi[is_cut, None]
+        cuts = np.clip(lo * (1 - shares) + hi * shares, lo, hi)
+        cuts[:, -2], cuts[:, 1] = self._faces[1][is_cut], self._faces[0][is_cut]
+        cuts = np.maximum.accumulate(cuts, axis=1)
+        cells, rows = cells_of(self._tables, self._n), is_cut.repeat(parts)
+        cells[rows, LO], cells[rows, HI] = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        return True
+
+    def _bound_whole_domain(self) -> None:
+        """Give a bracket to a solve that is stopped within its first round."""
+        problem = self.run.problem
+        self.run.incumbent.offer(0.5 * problem.lo + 0.5 * problem.hi)
+        sweep = problem.enclose(problem.lo, problem.hi, np.zeros(1, np.intp))
+        self._lower = max(self._lower, float(sweep.value.lo[0]))
+
+    def _bound_terms(self) -> Work:
+        budget, self._n_fresh = self.run.budget, 0
+        for bounder in self._bounders:
+            rows, size = bounder.stale_rows(self._tables), bounder.batch_size
+            self._n_fresh += len(rows)
+            row_work = 1 + bounder.cost / 100
+            while len(rows):
+                count = int(max(min(_STEP_WORK / row_work, budget.boxes_left), 1))
+                now, rows = rows[:count], rows[count:]
+                batches = [now[start : start + size] for start in range(0, len(now), size)]
+                self.run_jobs([partial(bounder.bound, self._tables, batch) for batch in batches])
+                budget.nboxes += len(now)
+                yield len(now) * row_work
+
+    def _drop_monotone(self) -> Work:
+        sizes = count_rows(self._tables, 0, self._sections.separators)[self._readers]
+        ends = np.concatenate([[0], sizes.cumsum()])[self._reader_starts[1:]]
+        for first, last, work in _in_pieces(ends / 4):
+            readers = (self._reader_starts, self._readers)
+            drop_monotone(self._tables, *readers, *self._faces, first, last)
+            yield work
+
+    def _pass_messages(self, bags: Indices, downward: bool) -> Work:
+        sizes = count_rows(self._tables, 0, self._sections.end)[bags]
+        for first, last, work in _in_pieces(sizes.cumsum()):
+            pass_messages(self._tables, self._sections, bags[first:last], downward, self._upper)
+            yield work
+
+    def _pass_up(self) -> Work:
+        yield from self._pass_messages(np.arange(self._sections.bags, self._sections.end), False)
+        constant = float(self._plan.terms.constant[0])
+        top = values_of(self._tables, self._sections.bags - 1)
+        top[:, TILT:] = constant  # the message to the root
+        least = float(top[:, FLAT].min(initial=math.inf))
+        least = rounding.add_down(least, constant) if least < math.inf else least
+        self._lower = max(self._lower, least)
+
+    def _pass_down(self) -> Work:
+        sections = self._sections
+        yield from self._pass_messages(np.arange(sections.end - 1, sections.bags - 1, -1), True)
+        if self._cover is not None:
+            drop_cells_outside(self._tables, self._cover)
+
+    def _offer_best_middles(self) -> None:
+        top = values_of(self._tables, self._sections.bags - 1)
+        value = top[:, CENTRE].min(initial=math.inf) + self._plan.terms.constant[0]
+        if value < self._upper:
+            cells = cells_of(self._tables, self._n)[best_cells(self._tables, self._sections)]
+            point = 0.5 * cells[:, LO, None] + 0.5 * cells[:, HI, None]
+            is_news = value < self.run.targets()[0]
+            self.run.incumbent.offer(point)
+            if is_news:
+                self.run.incumbent.polish(point)
+
+    def _split(self) -> bool:
+        """Halve the most urgent cells that fit in memory, or else set `exhausted`."""
+        tables, n = self._tables, self._n
+        bounds, target = cells_of(tables, n)[:, BOUND], float(self.run.targets()[0])
+        # Each variable's cells cover the minimisers, so each variable gives a lower bound.
+        least = np.full(n, np.inf)
+        np.minimum.at(least, cell_owners(tables, n), bounds)
+        lower = float(least.max())
+        self._lower, chosen = max(self._lower, lower), np.arange(0)
+        if self._lower < target:
+            chosen = self._splitter.choose(tables, self._n_fresh, lower, self._upper, target)
+        for share in (1, 2, 4) if len(chosen) else ():
+            parts = np.ones(len(bounds), np.int64)
+            parts[chosen[: -(-len(chosen) // share)]] = 2
+            if self._refine(parts):
+                return True
+        self.exhausted = Status.MEMORY_LIMIT if len(chosen) else Status.PRECISION_LIMIT
+        return False
+
+    def _refine(self, parts: Indices) -> bool:
+        refinement = Refinement(self._tables, self._n, parts, self._upper)
+        if fits := refinement.fits_in(_MEMORY_SHARE * self.run.budget.max_memory):
+            self._tables = refinement.apply()
+        return fits
+
+
+def _in_pieces(ends: Floats | Indices) -> Iterator[tuple[int, int, float]]:
+    """Cut items with these running totals of work into ranges of about one step's work."""
+    cuts = [0, len(ends)]
+    if ends[-1] > _STEP_WORK:
+        cuts[1:1] = (np.diff(ends // _STEP_WORK).nonzero()[0] + 1).tolist()
+    for first, last in pairwise(cuts):
+        yield first, last, float(ends[last - 1] - (ends[first - 1] if first else 0)) + 1
