@@ -4,11 +4,12 @@ The k-th derivative is the integral of `t**k * cos(x t + k pi / 2)` over t from 
 is at most 1 / (k + 1) and, integrating by parts, at most 2 / |x|.
 """
 
-from intervalad.lanes import divide, iterate, maximum, minimum, select
+from intervalad.lanes import divide, iterate, minimum, select
 from intervalad.primitives.angles import Estimate, U, divide_pairs, modulo, reduce_angle
+from intervalad.primitives.arithmetic import div
 from intervalad.primitives.base import Primitive, Span, hull, intersect, keep_arguments, magnitudes
 from intervalad.primitives.series import fast_two_sum
-from intervalad.primitives.waves import sine_at
+from intervalad.primitives.waves import sine_at, wave
 
 _ROUNDED_UP = 1 + 2.0**-48  # outweighs the roundings of a short product
 _LARGEST = 1.7976931348623157e308
@@ -46,10 +47,10 @@ def sinc(x: Span) -> Span:
     x = magnitudes(x)
     inner, outer = _sinc_at(x.lo).span(), _sinc_at(x.hi).span()
     lo, hi = _between(hull(inner, outer), x, 0.0)
-    size = minimum(divide(_ROUNDED_UP, abs(x.lo)) + 5e-324, 1.0)
     falls = x.hi <= _FALLS_UNTIL
     span = Span(select(falls, outer.lo, lo), select(falls | (x.lo <= _HIGHEST_UNTIL), inner.hi, hi))
-    return intersect(span, Span(maximum(-size, _LEAST), size))
+    quotient = select(x.lo > 0, div(wave(x, 0), x), span)  # the tighter one on wide spans
+    return intersect(intersect(quotient, span), Span(_LEAST, 1.0))
 
 
 def _series(x: float, order: float) -> Estimate:

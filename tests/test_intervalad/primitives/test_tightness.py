@@ -11,6 +11,7 @@ from intervalad.engine import (
     DEFINED,
     EMPTY,
     PARTIAL,
+    PRIMITIVES,
     SMOOTH,
     Contractor,
 )
@@ -133,3 +134,14 @@ def test_narrowing_reaches_the_nearest_allowed_points(name, span, allowed, expec
     contractor = Contractor(soundness.graph_of(name))
     result = contractor.contract(*soundness.as_batch([[span]]), *soundness.as_batch([[allowed]]))
     assert (result.lo.item(), result.hi.item()) == pytest.approx(expected, rel=1e-14, abs=1e-14)
+
+
+@pytest.mark.parametrize("name", sorted(PRIMITIVES))
+def test_derivatives_at_a_smooth_point_are_narrow(name):
+    points = soundness.random_boxes(name, 12, lambda rng: rng.uniform(0.1, 1.9), shapes=(0,))
+    smooth = np.array(soundness.swept(name, points))[:, 0, 2] == SMOOTH
+    for order in (1, 2, 3):
+        lo, hi, _ = np.array(soundness.swept(name, points, order))[smooth].T
+        ordinary = np.abs(lo) < 1e300 if name == "pown" else ...  # its huge exponents overflow
+        assert lo.size and np.allclose(lo[ordinary], hi[ordinary], rtol=1e-9, atol=1e-9)
+        assert np.isfinite(lo[ordinary]).all()
