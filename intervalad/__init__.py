@@ -2,5 +2,6 @@
 
 from intervalad.errors import TraceError, UndecidedError
 from intervalad.interval import Interval
+from intervalad.tracing import separator
 
-__all__ = ["Interval", "TraceError", "UndecidedError"]
+__all__ = ["Interval", "TraceError", "UndecidedError", "separator"]

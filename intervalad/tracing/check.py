@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from intervalad.graph.nodes import Floats, Graph
-from intervalad.primitives.base import DEFINED
+from intervalad.primitives.base import DEFINED, EMPTY
 from intervalad.tracing.binding import BoundFunction
 from intervalad.tracing.recorder import Box
 from intervalad.tracing.source import refusal
@@ -38,9 +38,14 @@ def sample_points(n: int, box: Box | None) -> Floats:
 
 def _plain_values(bound: BoundFunction, point: Floats) -> Any:
     """The plain results, flattened; `None` where the call fails for a reason of arithmetic."""
+    overflows: list[Any] = []
     try:
-        result = bound(point)
-    except (ArithmeticError, ValueError):
+        # Overflow may steer the plain function, as to a penalty, where real numbers would not.
+        with np.errstate(over="call", call=lambda *what: overflows.append(what)):
+            result = bound(point)
+    except (ArithmeticError, ValueError, RuntimeWarning):
+        return None
+    if overflows:
         return None
     if hasattr(result, "lo"):  # an Interval constant took part
         result = result.mid
@@ -70,11 +75,13 @@ def check_against_plain(
                 difference = f"{len(values)} values, and its tape {len(lo)}"
             else:
                 outside = (values < lowest[k]) | (values > highest[k])
-                wrong = outside & np.isfinite(values) & (level[:, k] >= DEFINED)
+                empty = level[:, k] == EMPTY
+                wrong = np.isfinite(values) & (empty | outside & (level[:, k] >= DEFINED))
                 if not wrong.any():
                     continue
                 row = wrong.argmax()
-                difference = f"{float(values[row])!r}, and its tape {float(lo[row, k])!r}"
+                taped = "is undefined, as by a division by 0" if empty[row] else float(lo[row, k])
+                difference = f"{float(values[row])!r}, and its tape {taped}"
             code = getattr(bound.function, "__code__", None)
             raise refusal(
                 f"at x = {np.array2string(point, threshold=8)} it returns {difference}",

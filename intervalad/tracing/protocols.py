@@ -1,70 +1,248 @@
-"""Operators and NumPy's dispatch for traced values."""
+"""The operators, methods and conversions of traced values."""
 
+import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from intervalad.primitives import PRIMITIVES
-from intervalad.tracing.recorder import refuse
-from intervalad.tracing.values import Array, Traced, as_array, from_cells, op, rearranged
+from intervalad.tracing.dispatch import (
+    attempt,
+    call,
+    call_ufunc,
+    elementwise,
+    refuse_conversion,
+    store,
+    unsupported,
+)
+from intervalad.tracing.domains import raises_where_undefined
+from intervalad.tracing.indexing import get_item, set_item
+from intervalad.tracing.paths import whole_number
+from intervalad.tracing.recorder import ACTIVE, active, refuse
+from intervalad.tracing.ufuncs import UFUNCS, truth_of
+from intervalad.tracing.values import (
+    Array,
+    Scalar,
+    Traced,
+    as_array,
+    cast,
+    fillable,
+    is_lazy,
+    kind_of,
+    nodes_of,
+    rearranged,
+    settled,
+    varies,
+)
 
-_NAMES = {
-    "subtract": "sub",
-    "multiply": "mul",
-    "divide": "div",
-    "negative": "neg",
-    "absolute": "abs",
+_ARITHMETIC = {
+    "add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide, "pow": np.power,
+    "floordiv": np.floor_divide, "mod": np.remainder, "divmod": np.divmod, "matmul": np.matmul,
+    "and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor,
+}  # fmt: skip
+_OTHER_OPERATORS = {
+    "lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal,
+    "ne": np.not_equal, "neg": np.negative, "pos": np.positive, "abs": np.absolute,
+    "invert": np.invert,
+}  # fmt: skip
+_AS_FUNCTIONS = (
+    "sum prod mean var std min max any all argmin argmax argsort cumsum cumprod dot clip round "
+    "ravel squeeze swapaxes repeat take diagonal trace copy nonzero searchsorted"
+)
+_PYTHONS_NUMBERS = (float, int, bool)
+_OPERANDS = (Traced, float, int, np.ndarray, list, tuple, range, numbers.Number)
+
+
+def native(value: Any, kind: str | None = None) -> Any:
+    """A scalar as the plain function would hold it after `float` or a function of `math`."""
+    if isinstance(value, Scalar):
+        return Scalar(value.recorder, value.node, kind or value.kind, native=True)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _operate(ufunc: np.ufunc, *args: Any) -> Any:
+    name, pythons = ufunc.__name__, True
+    for arg in args:
+        if not (isinstance(arg, _OPERANDS) or hasattr(arg, "__array__") or hasattr(arg, "lo")):
+            return NotImplemented
+        pythons = pythons and (arg.native if type(arg) is Scalar else type(arg) in _PYTHONS_NUMBERS)
+    if not pythons:
+        return elementwise(name, *args) if varies(args) else call_ufunc(ufunc, "__call__", *args)
+    # Unlike NumPy's, Python's booleans add up as integers, and its divisions raise.
+    if name not in ("bitwise_and", "bitwise_or", "bitwise_xor"):
+        args = tuple(native(a, "i") if kind_of(a) == "b" else a for a in args)
+    result = native(elementwise(name, *args))
+    if name in ("divide", "floor_divide", "remainder", "power") and active().met_try:
+        raises_where_undefined(result, ZeroDivisionError("division by zero"), *args)
+    return result
+
+
+def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
+    ufunc, is_quick = _ARITHMETIC[short], short in ("add", "sub", "mul")
+
+    def method(self: Any, other: Any) -> Any:
+        if is_quick and type(self) is Scalar:
+            cls, recorder = type(other), self.recorder
+            if self.kind == "f" and recorder is ACTIVE.get() and cls in (Scalar, float, int):
+                node = nodes_of(other, recorder)
+                pair = (node, self.node) if reflected else (self.node, node)
+                is_native = self.native and (cls is not Scalar or other.native)
+                return Scalar(recorder, recorder.operation(short, *pair), "f", is_native)
+            if short == "mul" and self.kind == "i" and cls in (list, tuple):
+                return other * int(self)
+        return _operate(ufunc, other, self) if reflected else _operate(ufunc, self, other)
+
+    return method
+
+
+def _in_place(ufunc: np.ufunc) -> Callable[[Any, Any], Any]:
+    def method(self: Any, other: Any) -> Any:
+        if not is_lazy(self) and self.ndim == 0 and not isinstance(self, Array):
+            return NotImplemented  # scalars are immutable
+        result = _operate(ufunc, self, other)
+        return result if result is NotImplemented else store(self, result)
+
+    return method
+
+
+def _item(self: Any, *index: Any) -> Any:
+    array = as_array(self)
+    return native(rearranged(lambda cells: np.complex128(cells.item(*index)), array))
+
+
+def _bool(self: Any) -> bool:
+    truth = truth_of(self if isinstance(self, Scalar) else _item(self))
+    return active(truth.recorder).path.decide(truth.node) if varies(truth) else bool(truth)
+
+
+def _int(self: Any) -> int:
+    value = self if isinstance(self, Scalar) else _item(self)
+    return whole_number(cast(value, int)) if varies(value) else int(value)
+
+
+def _index(self: Any) -> int:
+    if self.kind == "f" or self.ndim or (self.kind == "b" and not self.native):
+        raise TypeError("only a whole number can be an index")
+    return _int(self)
+
+
+def _hash(self: Any) -> int:
+    if self.kind == "f" or isinstance(self, Array):
+        refuse("a traced value is the key of a dict, set or cache", "Leave the cache out.")
+    return hash(_int(self))
+
+
+def _to_numpy(self: Any, dtype: Any = None, copy: Any = None) -> Any:
+    """What a library gets that asks for an array: the scalars as objects, if it takes those."""
+    if not varies(self):
+        return np.asarray(settled(self), dtype)
+    if self.kind != "f" and self.kind != "c" and self.ndim:  # most likely an index
+        return np.asarray(settled(self), dtype) if active().fillable else refuse_conversion()
+    if self.kind == "c" or (dtype is not None and np.dtype(dtype) != object):
+        refuse_conversion()
+    objects = np.empty(self.size, object)
+    for position, element in enumerate(np.ravel(self)):
+        objects[position] = element
+    # A write would not reach the traced array.
+    objects.flags.writeable = bool(copy)
+    return objects.reshape(self.shape)
+
+
+def _missing(self: Any, name: str) -> Any:
+    if name.startswith("_") or not hasattr(
+        np.float64 if type(self) is Scalar else np.ndarray, name
+    ):
+        raise AttributeError(f"a traced value has no attribute {name!r}")
+    return unsupported(f"`.{name}`") if varies(self) else fillable(getattr(settled(self), name))
+
+
+def _round(self: Any, digits: int | None = None) -> Any:
+    return native(np.rint(self), "i") if digits is None else np.round(self, digits)
+
+
+def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A method that takes a shape as one tuple or as several numbers."""
+
+    def method(self: Any, *shape: Any, **options: Any) -> Any:
+        return call(function, self, *(shape if len(shape) < 2 else [shape]), **options)
+
+    return method
+
+
+def _astype(self: Any, dtype: Any, copy: bool = True, **layout: Any) -> Any:
+    return cast(self.copy() if copy else self, dtype)
+
+
+_FOR_ALL: dict[str, Any] = {
+    **{f"__{short}__": _binary(short, False) for short in _ARITHMETIC},
+    **{f"__r{short}__": _binary(short, True) for short in _ARITHMETIC},
+    **{f"__i{short}__": _in_place(ufunc) for short, ufunc in _ARITHMETIC.items()},
+    **{f"__{k}__": lambda *args, u=u: _operate(u, *args) for k, u in _OTHER_OPERATORS.items()},
+    **{
+        name: lambda *args, f=getattr(np, name), **options: call(f, *args, **options)
+        for name in [*_AS_FUNCTIONS.split(), "conj", "conjugate"]
+    },
+    "__array_ufunc__": lambda self, *args, **options: call_ufunc(*args, **options),
+    "__array_function__": lambda self, function, _, args, options: call(function, *args, **options),
+    "__array__": _to_numpy,
+    "__bool__": _bool,
+    "__int__": _int,
+    "__index__": _index,
+    "__float__": lambda self: refuse_conversion() if varies(self) else float(settled(self)),
+    "__hash__": _hash,
+    "__format__": lambda self, spec: repr(self),
+    "__getattr__": _missing,
+    "__copy__": lambda self: self.copy(),
+    "__deepcopy__": lambda self, memo: self.copy(),
+    "reshape": _shaped(np.reshape),
+    "transpose": _shaped(np.transpose),
+    "flatten": lambda self, order="C": self.ravel(order).copy(),
+    "astype": _astype,
+    "item": _item,
+    "tolist": lambda self: [part.tolist() for part in self] if self.ndim else _item(self),
+    "T": property(np.transpose),
+    "real": property(lambda self: self),
+    "imag": property(np.zeros_like),
+}
+_FOR_SCALARS: dict[str, Any] = {
+    # NumPy applies a ufunc to an array of objects by calling the method of that name.
+    **{
+        name: lambda *args, name=name: elementwise(name, *args)
+        for name in UFUNCS
+        if hasattr(np, name) and not hasattr(np.float64, name)
+    },
+    **{
+        f"__{name}__": lambda self, name=name: native(elementwise(name, self), "i")
+        for name in ("floor", "ceil", "trunc")
+    },
+    **{f"__i{short}__": _binary(short, False) for short in _ARITHMETIC},
+    "__round__": _round,
+    "copy": lambda self: self,
+    "is_integer": lambda self: native(self == np.floor(self)),
+}
+_FOR_ARRAYS: dict[str, Any] = {
+    "__getitem__": lambda self, key: attempt("indexing", get_item, self, key),
+    "__setitem__": lambda self, key, value: attempt("assignment", set_item, self, key, value),
+    "__contains__": lambda self, value: bool(np.any(self == value)),
+    "fill": lambda self, value: set_item(self, ..., value),
+    "sort": lambda self, *args, **options: set_item(self, ..., np.sort(self, *args, **options)),
+    "flat": property(lambda self: rearranged(_flat_view, self)),
+    # A pandas Series that met a traced value has become an array.
+    "values": property(lambda self: self),
+    "to_numpy": lambda self: self,
+    "abs": lambda self: abs(self),
+    "pow": lambda self, exponent: self**exponent,
 }
 
 
-def _ufunc(name: str, *args: Any) -> Any:
-    if name == "power" and isinstance(args[1], int | float):
-        if args[1] == 0.5:
-            return op("sqrt", args[0])
-        if args[1] % 1 == 0 and abs(args[1]) <= 2**52:
-            return op("square", args[0]) if args[1] == 2 else op("pown", *args)
-    if name == "matmul" and as_array(args[1]).ndim == 1:
-        return _fold("add", op("mul", *args), -1)
-    if _NAMES.get(name, name) not in PRIMITIVES:
-        _refuse()
-    return op(_NAMES.get(name, name), *args)
-
-
-def _fold(name: str, a: Any, axis: int | None = None) -> Any:
-    a = rearranged(np.ravel, a) if axis is None else rearranged(np.moveaxis, a, axis, 0)
-    while len(a) > 1:
-        half = len(a) // 2
-        pairs = op(name, a[:half], a[half : 2 * half])
-        a = Array(a.recorder, np.concatenate([pairs.cells, a.cells[2 * half :]]))
-    return a[0]
-
-
-def _refuse(*args: Any, **options: Any) -> Any:
-    refuse("this operation is not supported", "Use arithmetic and NumPy's ufuncs.")
-
-
-def _array_ufunc(self: Any, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
-    return _refuse() if options or method != "__call__" else _ufunc(ufunc.__name__, *args)
-
-
-def _array_function(self: Any, function: Any, types: Any, args: Any, options: Any) -> Any:
-    name = {np.sum: "add", np.prod: "mul"}.get(function)
-    if function is np.mean and len(args) == 1 and not options:
-        return _fold("add", self) / self.size
-    return _refuse() if name is None else _fold(name, *args, **options)
+def _flat_view(cells: Any) -> Any:
+    flat = cells.ravel()
+    flat.flags.writeable = cells.flags.c_contiguous and cells.flags.writeable
+    return flat
 
 
 def install() -> None:
     """Give the traced classes their methods."""
-    methods: dict[str, Any] = dict.fromkeys(("__bool__", "__float__", "__eq__", "__ne__"), _refuse)
-    for short, name in (
-        ("add", "add"), ("sub", "sub"), ("mul", "mul"), ("truediv", "div"), ("pow", "power"),
-        ("matmul", "matmul"),
-    ):  # fmt: skip
-        methods[f"__{short}__"] = lambda a, b, name=name: _ufunc(name, a, b)
-        methods[f"__r{short}__"] = lambda a, b, name=name: _ufunc(name, b, a)
-    methods |= {"__neg__": lambda a: op("neg", a), "__abs__": lambda a: op("abs", a)}
-    methods |= {"__array_ufunc__": _array_ufunc, "__array_function__": _array_function}
-    for name, method in methods.items():
-        setattr(Traced, name, method)
-    Array.__getitem__ = lambda a, key: from_cells(a.cells[key], a.kind, a.recorder)  # type: ignore
+    for cls, methods in ((Traced, _FOR_ALL), (Scalar, _FOR_SCALARS), (Array, _FOR_ARRAYS)):
+        for name, method in methods.items():
+            setattr(cls, name, method)

@@ -8,13 +8,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from intervalad.errors import TraceError
-from intervalad.graph.nodes import NO_NODE, Floats, Graph, GraphBuilder, Nodes
+from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_NAMES, Floats, Graph, GraphBuilder, Nodes
 from intervalad.primitives import PRIMITIVES
 from intervalad.primitives.base import EMPTY
-from intervalad.tracing.source import Line, current_line, refusal
+from intervalad.tracing.non_finite import NonFinite
+from intervalad.tracing.source import current_line, refusal
 
 MAX_NODES = 20_000_000
-_MERGED_SIZE = 4096  # longer arrays are not worth hashing
 
 Box = tuple[Floats, Floats]
 
@@ -22,17 +22,24 @@ ACTIVE: ContextVar["Recorder | None"] = ContextVar("recorder", default=None)
 
 
 class Recorder:
-    """Appends nodes. Repeating a small operation gives the same nodes, so paths share them."""
+    """Appends nodes. Repeating an operation gives the same nodes, so paths share them.
 
-    def __init__(self, n: int, box: Box | None) -> None:
+    With `fillable`, the function's own arrays of floats are replaced by ones that can hold nodes.
+    """
+
+    def __init__(self, n: int, box: Box | None, fillable: bool = False) -> None:
         self.builder = GraphBuilder(n)
+        self.fillable = fillable
         self.marks: dict[str, int] = {}
         # A bare `except` can swallow the exception, but not this.
         self.refused: TraceError | None = None
+        self.wants_fillable = self.met_narrow_floats = self.met_chance = self.met_try = False
         self.outermost: FrameType | None = None
-        self.met_narrow_floats = False
-        # Nodes that stand for NaN or an infinity, until `audit` has seen how they are used.
-        self.non_finite: dict[int, tuple[float, str, Line | None]] = {}
+        # These are set by `recording`, whose parts build on this one.
+        self.path: Any = None
+        self.domains: Any = None
+        self.stand_ins: Any = None
+        self.non_finite = NonFinite(self)
         self._known: dict[Any, Any] = {}
         self._ranges = np.array(box if box is not None else [[-np.inf] * n, [np.inf] * n], float)
         self._n_ranges = n
@@ -41,53 +48,63 @@ class Recorder:
         """The node for a primitive of single nodes."""
         node = self._known.get(key := (name, *args))
         if node is None:
-            node = self._known[key] = self.builder.apply_one(name, *args)
+            if self.non_finite.infinities:
+                node = self.non_finite.eliminate(name, args)
+            if node is None:
+                node = self.builder.apply_one(name, *args)
+            self._known[key] = node
             if node >= MAX_NODES:
                 self.reserve(1)
         return node
 
     def operations(self, name: str, *args: Nodes | int) -> Nodes:
         """The nodes for a primitive of broadcast arrays of nodes."""
-        size, key = np.broadcast(*args).size, None
-        if size <= _MERGED_SIZE:
-            key = (name, *(a if isinstance(a, int) else (a.shape, a.tobytes()) for a in args))
+        key = (name, *[a if isinstance(a, int) else (a.shape, a.tobytes()) for a in args])
         nodes = self._known.get(key)
         if nodes is None:
-            self.reserve(size)
-            nodes = self.builder.apply(PRIMITIVES[name], *args)
-            if key is not None:
-                self._known[key] = nodes
+            self.reserve(np.broadcast(*args).size)
+            nodes = self._known[key] = self.builder.apply(PRIMITIVES[name], *args)
+            if self.non_finite.infinities:
+                rows = self.builder.args[nodes][..., : len(args)]
+                affected = np.isin(rows, list(self.non_finite.infinities)).any(axis=-1)
+                nodes[affected] = [self.operation(name, *row) for row in rows[affected].tolist()]
         return nodes
 
-    def constant(self, lo: float, hi: float | None = None, place: str = "") -> int:
+    def constant(self, lo: float, hi: float | None = None) -> int:
         """The node for a number, or for an interval around one."""
         node = self._known.get(key := (lo, hi))
         if node is None:
-            if hi is None and not math.isfinite(lo):
-                node = self.builder.apply_one("identity", self.undefined())
-                self.non_finite[node] = (lo, place, current_line())
-            else:
-                node = self.builder.constant_one(lo, lo if hi is None else hi)
-            self._known[key] = node
+            if not math.isfinite(lo):
+                return self.non_finite.node(lo)
+            node = self._known[key] = self.builder.constant_one(lo, lo if hi is None else hi)
         return node
 
-    def constants(self, values: Floats) -> Nodes:
-        """The nodes for an array of numbers."""
-        key = (values.shape, values.tobytes()) if values.size <= _MERGED_SIZE else None
+    def constants(self, lo: Floats, hi: Floats | None = None) -> Nodes:
+        """The nodes for an array of numbers, or of intervals."""
+        key = (lo.shape, lo.tobytes(), None if hi is None else hi.tobytes())
         nodes = self._known.get(key)
         if nodes is None:
-            self.reserve(values.size)
-            finite = np.isfinite(values)
+            self.reserve(lo.size)
+            finite = np.isfinite(lo)
             if finite.all():
-                nodes = self.builder.constant(values)
+                nodes = self.builder.constant(lo, hi)
             else:
-                nodes = self.builder.constant(np.where(finite, values, 0.0))
+                nodes = self.builder.constant(np.where(finite, lo, 0.0))
                 for index in np.argwhere(~finite).tolist():
-                    place = f" at index {index} of an array of shape {values.shape}"
-                    nodes[*index] = self.constant(float(values[*index]), place=place)
-            if key is not None:
-                self._known[key] = nodes
+                    place = f" at index {index} of an array of shape {lo.shape}"
+                    nodes[*index] = self.non_finite.node(float(lo[*index]), place)
+            self._known[key] = nodes
         return nodes
+
+    def parts(self, node: int) -> tuple[str, list[int]]:
+        """The name and arguments of a node."""
+        args = [arg for arg in self.builder.args[node].tolist() if arg != NO_NODE]
+        return OP_NAMES[self.builder.ops[node]], args
+
+    def number(self, node: int) -> float | None:
+        """The value of a node that is a finite, exact constant."""
+        lo, hi = self.builder.constants[node].tolist()
+        return lo if self.builder.ops[node] == CONSTANT and lo == hi else None
 
     def undefined(self) -> int:
         """A node that is defined nowhere."""
@@ -101,12 +118,12 @@ class Recorder:
                 "Use fewer rows of data, or reduce the data before they meet the variables.",
             )
 
-    def ranges(self) -> Floats:
-        """Two rows that enclose each node so far, at the points of the box where it is defined."""
+    def ranges(self, nodes: Nodes | int) -> Floats:
+        """The ends of an enclosure of each node, over the points of the box where it is defined."""
         from intervalad.sweeps.program import Program
 
         start, stop = self._n_ranges, self.builder.size
-        if start < stop:
+        if np.max(nodes, initial=0) >= start:
             # Only the new nodes are swept. The older ones that they read become inputs.
             args = self.builder.args[start:stop]
             is_old = (args < start) & (args != NO_NODE)
@@ -129,12 +146,13 @@ class Recorder:
                 level[:, 0] == EMPTY, whole_line, [lo[:, 0], hi[:, 0]]
             )
             self._n_ranges = stop
-        return self._ranges[:, :stop]
+        return self._ranges[:, nodes]
 
 
-def refuse(problem: str, rewrite: str, line: Line | None = None) -> NoReturn:
+def refuse(problem: str, rewrite: str, cause: Exception | None = None) -> NoReturn:
     """Stop the recording, and remember why."""
-    error = refusal(problem, rewrite, line or current_line())
+    error = refusal(problem, rewrite, current_line())
+    error.__cause__ = cause
     recorder = ACTIVE.get()
     if recorder is not None and recorder.refused is None:
         recorder.refused = error

@@ -1,13 +1,21 @@
 """Turn a bound function into a graph."""
 
+import sys
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from intervalad.errors import TraceError
 from intervalad.graph.nodes import Graph
 from intervalad.tracing.binding import BoundFunction
-from intervalad.tracing.check import check_against_plain
-from intervalad.tracing.recorder import ACTIVE, Box, Recorder, refuse
+from intervalad.tracing.check import check_against_plain, sample_points
+from intervalad.tracing.complex_numbers import is_complex
+from intervalad.tracing.domains import Domains
+from intervalad.tracing.paths import Result, explore, not_repeatable
+from intervalad.tracing.recorder import ACTIVE, Box, Recorder
+from intervalad.tracing.source import origin, refusal
+from intervalad.tracing.stand_ins import StandIns
 from intervalad.tracing.values import from_nodes, nodes_of
 
 
@@ -20,6 +28,10 @@ class Recording:
     marks: dict[str, int]
 
 
+class _BadResult(Exception):
+    """The function returned something other than what was asked for."""
+
+
 def trace(
     bound: BoundFunction,
     *,
@@ -28,18 +40,99 @@ def trace(
     excluded: float | None = None,
     trusted: bool = False,
 ) -> Recording:
-    """Record a function. `trusted` skips the stand-ins and the check."""
+    """Record a function.
+
+    Parameters
+    ----------
+    box
+        The lower and upper ends of the variables. The graph then holds on that box only.
+    vector
+        Whether the result may be an array.
+    excluded
+        The infinity that the function may return where it is to count as undefined.
+    trusted
+        Skip the stand-ins, and the check against the plain function.
+    """
     recorder = Recorder(bound.n, box)
+    try:
+        try:
+            outputs = _record(recorder, bound, vector, trusted)
+        except Exception:
+            if not recorder.wants_fillable:
+                raise
+            recorder = Recorder(bound.n, box, fillable=True)
+            outputs = _record(recorder, bound, vector, trusted)
+    except _BadResult as error:
+        raise recorder.refused or ValueError(*error.args) from None
+    except Exception as error:
+        failure = _explained(recorder.refused or error, bound, box)
+    else:
+        if recorder.non_finite.sources:
+            recorder.non_finite.audit(np.ravel(outputs).tolist(), excluded)
+        graph = recorder.builder.finish(outputs)
+        if not trusted:
+            check_against_plain(bound, graph, box, recorder.met_narrow_floats)
+        return Recording(graph, np.shape(outputs), recorder.marks)
+    raise failure
+
+
+def _record(recorder: Recorder, bound: BoundFunction, vector: bool, trusted: bool) -> Result:
+    def run() -> Result:
+        # Each path starts from fresh copies of the function's state.
+        recorder.stand_ins = StandIns(recorder)
+        x = from_nodes(recorder.builder.inputs)
+        result = bound.call(x) if trusted else bound.call(x, recorder.stand_ins)
+        return _result_nodes(result, recorder, vector)
+
+    recorder.domains, recorder.outermost = Domains(recorder), sys._getframe()
     token = ACTIVE.set(recorder)
     try:
-        outputs = nodes_of(bound.call(from_nodes(recorder.builder.inputs)), recorder)
-        if recorder.non_finite:
-            refuse("a constant is NaN or infinite", "Remove it.")
+        outputs = explore(run)
+        # Equal operations get equal nodes, so a second recording shows even the faintest noise.
+        if recorder.met_chance and not np.array_equal(outputs, explore(run)):
+            not_repeatable()
+        return outputs
     finally:
         ACTIVE.reset(token)
-    if not vector and np.size(outputs) != 1:
-        raise ValueError(f"f must return a scalar, got shape {np.shape(outputs)}")
-    graph = recorder.builder.finish(outputs)
-    if not trusted:
-        check_against_plain(bound, graph, box, recorder.met_narrow_floats)
-    return Recording(graph, np.shape(outputs) if vector else (), recorder.marks)
+        recorder.outermost = recorder.stand_ins = None
+
+
+def _result_nodes(result: Any, recorder: Recorder, vector: bool) -> Result:
+    wanted = "real numbers" if vector else "a real scalar (a number, or an array of one element)"
+    if result is None or isinstance(result, str | dict) or is_complex(result):
+        found = "a complex number" if is_complex(result) else repr(result)
+        raise _BadResult(f"f must return {wanted}, got {found}")
+    if not vector and isinstance(result, tuple | list) and len(result) != 1:
+        raise _BadResult(f"f must return {wanted}, got a sequence of {len(result)} values")
+    nodes = nodes_of(result, recorder)
+    if vector or isinstance(nodes, int):
+        return nodes
+    if nodes.size != 1:
+        raise _BadResult(
+            f"f must return {wanted}, got shape {nodes.shape}. Reduce it, as by np.sum(r**2)"
+        )
+    return int(nodes.item())
+
+
+def _explained(error: Exception, bound: BoundFunction, box: Box | None) -> BaseException:
+    """The user's own exception if the fault is theirs, and otherwise a `TraceError`."""
+    cause = error.__cause__ if isinstance(error, TraceError) else error
+    line, deliberate = origin(error)
+    if cause is None or (deliberate and cause is error):
+        return error
+    for point in sample_points(bound.n, box).T:
+        try:
+            with np.errstate(all="ignore"):
+                bound(point)
+        except Exception as own:
+            if type(own) is type(cause):
+                return own
+    if isinstance(error, TraceError):
+        return error
+    explained = refusal(
+        f"with traced values, one of its paths raises {error!r}",
+        "If plain numbers get past this line, write it with arithmetic and NumPy's functions.",
+        line,
+    )
+    explained.__cause__ = error
+    return explained

@@ -1,19 +1,20 @@
 """Tell the user's code from libraries, and point at the user's line."""
 
+import dis
 import linecache
 import os
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator
-from functools import cache
-from types import FrameType
+from functools import cache, lru_cache
+from types import CodeType, FrameType
 
 from intervalad.errors import TraceError
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _STANDARD = (os.path.dirname(os.__file__) + os.sep, "<frozen")
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mpmath", "matplotlib", "tqdm")
+LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mpmath", "matplotlib", "tqdm")
 
 Line = tuple[str, int]
 
@@ -28,7 +29,7 @@ def is_users(filename: str) -> bool:
     ):
         if filename.startswith(folder + os.sep):
             package = filename[len(folder) + 1 :].split(os.sep)[0]
-            return package not in _LIBRARIES and not filename.startswith(_PACKAGE)
+            return package not in LIBRARIES and not filename.startswith(_PACKAGE)
     return not filename.startswith((_PACKAGE, *_STANDARD))
 
 
@@ -39,6 +40,30 @@ def user_frames(outermost: FrameType | None = None) -> Iterator[FrameType]:
         if is_users(frame.f_code.co_filename):
             yield frame
         frame = frame.f_back
+
+
+@lru_cache(maxsize=1024)
+def guarded_offsets(code: CodeType) -> frozenset[int]:
+    """The instructions whose exceptions may be caught: those in a `try` or a `with`."""
+    entries = dis.Bytecode(code).exception_entries  # type: ignore[attr-defined]
+    return frozenset(offset for entry in entries for offset in range(entry.start, entry.end))
+
+
+def may_catch(outermost: FrameType | None) -> bool:
+    """Whether the user's code might catch an exception that was raised now."""
+    return any(frame.f_lasti in guarded_offsets(frame.f_code) for frame in user_frames(outermost))
+
+
+def origin(error: BaseException) -> tuple[Line | None, bool]:
+    """The user's last line before an exception, and whether that line is a `raise` or `assert`."""
+    line, deliberate, step = None, False, error.__traceback__
+    while step is not None:
+        code = step.tb_frame.f_code
+        if is_users(code.co_filename):
+            line = code.co_filename, step.tb_lineno
+            deliberate = dis.opname[code.co_code[step.tb_lasti]] == "RAISE_VARARGS"
+        step = step.tb_next
+    return line, deliberate
 
 
 def current_line() -> Line | None:

@@ -7,10 +7,11 @@ joining, so aliases behave as they do in the plain function.
 
 import math
 import numbers
+import zlib
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,7 @@ Cells = NDArray[np.complex128]
 # NumPy's letters for truth values, whole numbers and floats, each wider than the last.
 KINDS = "bif"
 DTYPES: dict[str, np.dtype[Any]] = {"b": np.dtype(bool), "i": np.dtype(int), "f": np.dtype(float)}
+_OBJECT = np.dtype(object)
 _EXACT_INTEGERS = 2**53
 
 
@@ -38,6 +40,10 @@ class Traced:
     recorder: Recorder
     cells: Any
     native = False
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -69,7 +75,7 @@ class Scalar(Traced):
         return np.array(complex(0, self.node + 1))
 
     def __repr__(self) -> str:
-        return "<traced number>"
+        return f"<traced number {self.node}>"
 
 
 class Array(Traced):
@@ -87,7 +93,35 @@ class Array(Traced):
         return (from_cells(row, self.kind, self.recorder) for row in self.cells)
 
     def __repr__(self) -> str:
-        return f"<traced array of shape {self.shape}>"
+        # Distinct values print distinctly, in case the text serves as the key of a cache.
+        return f"<traced array {zlib.crc32(self.cells.tobytes()):x} of shape {self.shape}>"
+
+
+class Selection(Array):
+    """`array[mask]` for a traced mask, whose length depends on the variables.
+
+    Elementwise work, sums and assignment under the same mask use `full` and `mask`. Whatever else
+    reads the cells settles the mask, with a branch for each element.
+    """
+
+    __slots__ = ("full", "mask", "settled")
+
+    def __init__(self, full: Array, mask: Array) -> None:
+        self.recorder, self.kind, self.full, self.mask = full.recorder, full.kind, full, mask
+        self.settled: Cells | None = None
+
+    @property
+    def cells(self) -> Cells:
+        if self.settled is None:
+            self.settled = self.full.cells[settled(self.mask)]
+        return self.settled
+
+
+def is_lazy(value: Any, mask: Array | None = None) -> bool:
+    """Whether the value is an unsettled selection, under the given mask if there is one."""
+    if type(value) is not Selection or value.settled is not None:
+        return False
+    return mask is None or np.array_equal(mask.cells, value.mask.cells)
 
 
 def is_traced(value: object) -> bool:
@@ -95,24 +129,56 @@ def is_traced(value: object) -> bool:
     return isinstance(value, Traced)
 
 
-def varies(value: Any) -> bool:
-    """Whether the value, or anything in it, holds a node."""
+def holds(value: Any, test: Callable[[Traced], bool] = is_traced) -> bool:
+    """Whether the value, or anything in it, is a traced value that passes the test."""
     if isinstance(value, Traced):
-        return not isinstance(value, Array) or bool(value.cells.imag.any())
+        return test(value)
     if isinstance(value, list | tuple):
-        return any(map(varies, value))
-    if getattr(value, "dtype", None) is np.dtype(object):
-        return any(map(varies, np.asarray(value).flat))
+        return any(holds(part, test) for part in value if type(part) is not float)
+    if getattr(value, "dtype", None) is _OBJECT:
+        return holds(list(np.asarray(value).flat), test)
     return False
 
 
-def plain(value: Any) -> Any:
-    """A value that does not vary, in NumPy's own types. Arrays are copied."""
-    if isinstance(value, Array):
-        return value.cells.real.astype(value.dtype)
+def _has_nodes(value: Traced) -> bool:
+    return type(value) is not Array or bool(np.count_nonzero(value.cells.imag))
+
+
+def varies(value: Any) -> bool:
+    """Whether the value, or anything in it, holds a node."""
+    return holds(value, _has_nodes)
+
+
+def settled(value: Any) -> Any:
+    """The value in NumPy's own types. Traced truths and whole numbers branch; floats are refused.
+
+    Arrays are read-only copies, so that a write which would be lost fails instead.
+    """
     if type(value) in (list, tuple):
-        return type(value)(map(plain, value))
-    return value
+        return type(value)(map(settled, value))
+    if isinstance(value, Scalar):
+        return {"b": bool, "i": int, "f": float}[value.kind](value)
+    if not isinstance(value, Array):
+        return value
+    numbers = value.cells.real.astype(value.dtype)
+    for index in np.argwhere(value.cells.imag).tolist():
+        numbers[*index] = settled(from_cells(value.cells[*index], value.kind, value.recorder))
+    numbers.flags.writeable = False
+    return numbers
+
+
+def fillable(value: Any) -> Any:
+    """A plain array of floats as one that can hold nodes, if this recording needs that."""
+    recorder = ACTIVE.get()
+    if recorder is None or not recorder.fillable:
+        return value
+    if type(value) in (list, tuple):
+        return type(value)(map(fillable, value))
+    if type(value) is not np.ndarray or value.dtype != float:
+        return value
+    cells = value.astype(complex)
+    cells.flags.writeable = value.flags.writeable
+    return Array(recorder, cells)
 
 
 def from_cells(cells: Any, kind: str, recorder: Recorder) -> Any:
@@ -147,7 +213,9 @@ def as_array(value: Any) -> Array:
     if hasattr(value, "lo") and hasattr(value, "hi"):
         if not (np.isfinite(value.lo).all() and np.isfinite(value.hi).all()):
             refuse("a constant Interval is empty or unbounded", "Give it finite ends.")
-        return as_array(from_nodes(recorder.builder.constant(value.lo, value.hi)))
+        return as_array(from_nodes(recorder.constants(np.asarray(value.lo), np.asarray(value.hi))))
+    if isinstance(value, Traced):
+        not_a_number(1j)
     if isinstance(value, np.matrix | np.ma.MaskedArray):
         refuse(f"a {type(value).__name__} meets a traced value", "Convert it to a plain array.")
     data = np.asarray(value)
@@ -243,10 +311,38 @@ def exact(value: Any) -> Any:
     return from_nodes(nodes_of(value, active()), kind_of(value))
 
 
+def choose(truth: Any, yes: Any, no: Any) -> Any:
+    """`np.where` for a truth value. Where that is a plain constant, the other arm is dropped."""
+    kind, mask = widest(yes, no), as_array(truth)
+    cells = np.where(mask.cells.real != 0, as_array(yes).cells, as_array(no).cells)
+    if varies(mask):
+        cells = np.where(mask.cells.imag != 0, op("where", truth, yes, no).cells, cells)
+    return from_cells(cells if cells.ndim else cells[()], kind, mask.recorder)
+
+
+def cast(value: Any, dtype: Any) -> Any:
+    """`astype`, without a copy if the kind stays."""
+    if dtype is None or np.dtype(dtype) == object:
+        return value
+    dtype, kind = np.dtype(dtype), kind_of(value)
+    if dtype.kind not in KINDS or dtype.itemsize < {"b": 1, "i": 4, "f": 8}[dtype.kind]:
+        refuse(f"a cast to {dtype} changes the function", "Keep traced values in float64.")
+    if dtype.kind == kind:
+        return value
+    if not varies(value):
+        return Array(active(), np.asarray(settled(value), dtype).astype(complex), dtype.kind)
+    if dtype.kind == "b":
+        return value != 0
+    if kind == "f":
+        return op("trunc", value, kind="i")
+    return from_nodes(nodes_of(value, active()), dtype.kind)
+
+
 def rearranged(function: Callable[..., Any], value: Any, *args: Any, **options: Any) -> Any:
     """Apply a NumPy function that only moves elements about."""
     array = as_array(value)
-    moved = function(array.cells, *args, **options)
+    options = {name: settled(option) for name, option in options.items()}
+    moved = function(array.cells, *settled(args), **options)
     if isinstance(moved, list | tuple):
         return type(moved)(from_cells(part, array.kind, array.recorder) for part in moved)
     return from_cells(moved, array.kind, array.recorder)

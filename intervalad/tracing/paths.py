@@ -1,0 +1,181 @@
+"""Run a function once for each way through its branches, and join the results with `where`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from intervalad.graph.nodes import Nodes
+from intervalad.tracing.domains import DomainError, restricted
+from intervalad.tracing.recorder import Recorder, active, refuse
+from intervalad.tracing.values import Scalar
+
+MAX_PATHS = 2048
+_MAX_JOIN_DEPTH = 64
+
+Result = Nodes | int
+# An end of a range, and a nudge of -1, 0 or 1 that tells an open end from a closed one.
+_End = tuple[float, int]
+
+
+@dataclass
+class _Fork:
+    truth: int
+    taken: bool = True
+    first_result: Result = 0
+
+
+class Path:
+    """One run. It replays the forks so far, and takes the true arm of each new one."""
+
+    def __init__(self, recorder: Recorder, forks: list[_Fork]) -> None:
+        self.required: list[Any] = []
+        self.passed = 0
+        self._recorder, self._forks = recorder, forks
+        self._decided: dict[int, bool] = {}
+        self._limits: dict[Any, tuple[_End, _End]] = {}
+
+    def decide(self, truth: int) -> bool:
+        """The value of a truth node on this path."""
+        if truth not in self._decided:
+            self._recorder.non_finite.inspected.add(truth)
+            lo, hi = self._recorder.ranges(truth).tolist()
+            self._decided[truth] = lo > 0 if lo == hi else self._decide_in_context(truth)
+        return self._decided[truth]
+
+    def _decide_in_context(self, truth: int) -> bool:
+        """Use earlier comparisons of the same value, so that no `elif` chain seems to fall through."""
+        recorder = self._recorder
+        name, args = recorder.parts(truth)
+        if name not in ("less", "less_equal", "equal"):
+            return self._fork(truth)
+        left, right = map(recorder.number, args)
+        subject: Any
+        if left is None and right is None:  # the subject is their difference
+            subject, level, flipped = (min(args), max(args)), 0.0, args[0] > args[1]
+            least, most = -math.inf, math.inf
+        else:
+            flipped = right is None
+            subject, level = args[flipped], (left if flipped else right) or 0.0
+            least, most = recorder.ranges(subject).tolist()
+        lo, hi = self._limits.get(subject, ((least, 0), (most, 0)))
+        below, at, above = (level, -1), (level, 0), (level, 1)
+        if name == "equal":
+            when_true = max(lo, at), min(hi, at)
+            when_false = above if lo == at else lo, below if hi == at else hi
+        else:
+            equal_is_low = (name == "less_equal") != flipped
+            low = lo, min(hi, at if equal_is_low else below)
+            high = max(lo, above if equal_is_low else at), hi
+            when_true, when_false = (high, low) if flipped else (low, high)
+        can_hold, can_fail = when_true[0] <= when_true[1], when_false[0] <= when_false[1]
+        taken = self._fork(truth) if can_hold and can_fail else can_hold
+        self._limits[subject] = when_true if taken else when_false
+        return taken
+
+    def _fork(self, truth: int) -> bool:
+        if self.passed == len(self._forks):
+            if self.passed >= MAX_PATHS:
+                _too_many_paths()
+            self._forks.append(_Fork(truth))
+        fork = self._forks[self.passed]
+        if fork.truth != truth:
+            not_repeatable()
+        self.passed += 1
+        return fork.taken
+
+
+def _too_many_paths() -> None:
+    refuse(
+        f"its branches on the variables make more than {MAX_PATHS} paths",
+        "Write `np.where(condition, a, b)`, np.maximum or np.minimum in place of `if`, and give "
+        "each loop a fixed number of steps.",
+    )
+
+
+def not_repeatable() -> None:
+    refuse(
+        "it computes something else each time that it is called",
+        "Draw random numbers outside the function, and keep no state between calls.",
+    )
+
+
+def whole_number(value: Scalar) -> int:
+    """The value of a traced whole number on this path, found by branching on halves of its range."""
+    lo, hi = active(value.recorder).ranges(value.node).tolist()
+    if not hi - lo < MAX_PATHS:
+        refuse(
+            f"an index or count depends on the variables, and may take over {MAX_PATHS} values",
+            "Narrow the bounds, or use np.interp or np.where.",
+        )
+    lo, hi = math.ceil(lo), math.floor(hi)
+    while lo < hi:
+        middle = (lo + hi) // 2
+        lo, hi = (lo, middle) if value.__le__(middle) else (middle + 1, hi)
+    return lo
+
+
+def explore(run: Callable[[], Result]) -> Result:
+    """The nodes of a function's result over all its paths."""
+    recorder = active()
+    outer, forks = recorder.path, list[_Fork]()
+    try:
+        for count in range(1, MAX_PATHS + 1):
+            recorder.path = path = Path(recorder, forks)
+            try:
+                result = restricted(run(), path.required)
+            except Exception as error:
+                if not isinstance(error.__cause__, DomainError):
+                    raise
+                result = recorder.undefined()
+            if recorder.refused is not None:
+                raise recorder.refused
+            if path.passed < len(forks):
+                not_repeatable()
+            while forks and not forks[-1].taken:
+                fork = forks.pop()
+                result = _join(recorder, fork.truth, fork.first_result, result)
+            if not forks:
+                break
+            forks[-1].taken, forks[-1].first_result = False, result
+            if count == MAX_PATHS:
+                _too_many_paths()
+        return result
+    finally:
+        recorder.path = outer
+
+
+def _join(recorder: Recorder, truth: int, yes: Result, no: Result, depth: int = 0) -> Result:
+    """`where(truth, yes, no)`, with the terms that both arms share moved outside.
+
+    A loop that adds one of two terms in each of n steps thus gives n choices, not 2**n.
+    """
+    if not (isinstance(yes, int) and isinstance(no, int)):
+        shapes = {np.shape(arm) for arm in (yes, no) if np.any(arm != recorder.undefined())}
+        if len(shapes) > 1:
+            refuse("the shape of its result depends on the variables", "Return one fixed shape.")
+        return np.where(yes == no, yes, recorder.operations("where", truth, yes, no))
+    if yes == no:
+        return yes
+    (name, a), (other_name, b) = recorder.parts(yes), recorder.parts(no)
+
+    def joined(yes: int, no: int) -> int:
+        return int(_join(recorder, truth, yes, no, depth + 1))
+
+    if depth < _MAX_JOIN_DEPTH:
+        zero = recorder.constant(0.0)
+        if name in ("add", "sub") and a[0] == no:
+            return recorder.operation(name, no, joined(a[1], zero))
+        if other_name in ("add", "sub") and b[0] == yes:
+            return recorder.operation(other_name, yes, joined(zero, b[1]))
+        if name == other_name and name in ("add", "sub", "mul", "div"):
+            if a[0] == b[0] and name != "div":
+                return recorder.operation(name, a[0], joined(a[1], b[1]))
+            if a[1] == b[1]:
+                return recorder.operation(name, joined(a[0], b[0]), a[1])
+        if {name, other_name} == {"add", "sub"} and a[0] == b[0]:
+            term = recorder.operation("neg", b[1])
+            return recorder.operation(name, a[0], joined(a[1], term))
+    return recorder.operation("where", truth, yes, no)

@@ -1,0 +1,12 @@
+"""Rules for the array functions of NumPy and SciPy. Each module registers its own on import."""
+
+from intervalad.tracing.rules import (
+    arrays,
+    linear_algebra,
+    ordering,
+    python,
+    reductions,
+    scientific,
+)
+
+__all__ = ["arrays", "linear_algebra", "ordering", "python", "reductions", "scientific"]

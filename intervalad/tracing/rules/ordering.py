@@ -1,0 +1,133 @@
+"""Sorting, searching and interpolation, without branches."""
+
+import operator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervalad.tracing.dispatch import rule
+from intervalad.tracing.domains import nan_mask
+from intervalad.tracing.rules.reductions import rows_along
+from intervalad.tracing.values import as_array, choose, exact, op, settled, varies
+
+
+def _network(count: int) -> Iterator[tuple[Any, Any]]:
+    """Rounds of pairs that sort any input: Batcher's merge exchange."""
+    index, top = np.arange(count), 1 << max((count - 1).bit_length() - 1, 0)
+    p = top
+    while p:
+        q, r, distance = top, 0, p
+        while distance:
+            low = index[(index < count - distance) & (index & p == r)]
+            yield low, low + distance
+            q, r, distance = q // 2, p, q - p
+        p //= 2
+
+
+def _sorted_rows(rows: Any, lesser: Callable[..., Any]) -> Any:
+    rows = exact(rows)
+    for low, high in _network(len(rows)):
+        if len(low):
+            rows[low], rows[high] = lesser(rows[low], rows[high]), np.maximum(rows[low], rows[high])
+    return rows
+
+
+@rule("sort")
+def _sort(a: Any, axis: int | None = -1, kind: Any = None, *, stable: Any = None) -> Any:
+    a, axis = (np.ravel(as_array(a)), 0) if axis is None else (as_array(a), axis)
+    # `fmin` with `maximum` sends NaN to the end, as NumPy does.
+    return np.moveaxis(_sorted_rows(np.moveaxis(a, axis, 0), np.fmin), 0, axis)
+
+
+def _quantile(whole: int, a: Any, q: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    rows, shape = rows_along(as_array(a), axis, keepdims)
+    rows, q = _sorted_rows(rows, np.minimum), np.asarray(settled(q))
+    if np.any((q < 0) | (q > whole)):
+        raise ValueError("a quantile is out of range")
+    below = np.floor(q * (len(rows) - 1) / whole).astype(int)
+    share = exact(q) * (len(rows) - 1) / whole - below
+    share = np.reshape(share, q.shape + (1,) * (rows.ndim - 1))
+    result = (1 - share) * rows[below] + share * rows[np.minimum(below + 1, len(rows) - 1)]
+    return exact(np.reshape(result, q.shape + shape))
+
+
+rule("quantile")(partial(_quantile, 1))
+rule("percentile")(partial(_quantile, 100))
+
+
+@rule("median")
+def _median(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    rows, shape = rows_along(as_array(a), axis, keepdims)
+    rows, half = _sorted_rows(rows, np.minimum), len(rows) // 2
+    return exact(
+        np.reshape(rows[half] if len(rows) % 2 else (rows[half - 1] + rows[half]) / 2, shape)
+    )
+
+
+def _without_nan(a: Any) -> Any:
+    if nan_mask(a) is not None:
+        raise ValueError("it would rank values that may be NaN")
+    return exact(a)
+
+
+def _position(beats: Any, keep: Any, a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    rows, shape = rows_along(_without_nan(a), axis, keepdims)
+    best, position = rows[0], exact(np.zeros(rows.shape[1:], int))
+    for k in range(1, len(rows)):
+        best, position = keep(best, rows[k]), choose(beats(rows[k], best), k, position)
+    return exact(np.reshape(position, shape))
+
+
+rule("argmin")(partial(_position, operator.lt, np.minimum))
+rule("argmax")(partial(_position, operator.gt, np.maximum))
+
+
+@rule("argsort")
+def _argsort(a: Any, *, kind: Any = None) -> Any:
+    (count,), a = np.shape(a), _without_nan(a)
+    index = np.arange(count)
+    ranks = np.sum(choose(index[:, None] > index, a <= a[:, None], a < a[:, None]), axis=1)
+    return np.sum((ranks == index[:, None]) * index, axis=1)
+
+
+@rule("searchsorted")
+def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    v = as_array(_without_nan(v))[..., None]
+    return np.sum({"left": operator.gt, "right": operator.ge}[side](v, a), axis=-1)
+
+
+def piecewise(x: Any, knots: Any, piece: Callable[[int], Any]) -> Any:
+    """`piece(k)` from knot k up to the next, where k is -1 before the first."""
+    result = piece(len(knots) - 1)
+    for k in reversed(range(len(knots))):
+        result = choose(op("less", x, knots[k]), piece(k - 1), result)
+    return result
+
+
+@rule("interp")
+def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Any:
+    """`np.interp`."""
+    if varies(xp):
+        if not np.all(np.diff(as_array(xp)) >= 0):
+            return exact(np.full(np.shape(x), np.nan))  # NumPy's result has no meaning here
+    elif np.any(np.diff(settled(xp)) < 0):
+        raise ValueError("xp must increase")
+    knots, values = exact(xp), exact(fp)
+    slopes = np.diff(values) / np.diff(knots)
+    if not varies(xp) and not varies(x):
+        at = np.clip(settled(x), settled(xp[0]), settled(as_array(xp)[-1]))
+        k = np.clip(np.searchsorted(settled(xp), at, "right") - 1, 0, len(slopes) - 1)
+        result = values[k] + slopes[k] * (at - knots[k])
+    elif not varies(xp) and np.all(np.diff(settled(xp)) > 0):
+        # A sum of ramps is visibly continuous, which a choice among pieces is not.
+        ramps = np.clip(as_array(x)[..., None], knots[:-1], knots[1:]) - knots[:-1]
+        result = values[0] + np.sum(slopes * ramps, axis=-1)
+    else:
+        ends = {-1: values[0], len(slopes): values[-1]}
+        result = piecewise(
+            x, knots, lambda k: ends[k] if k in ends else values[k] + slopes[k] * (x - knots[k])
+        )
+    result = result if left is None else choose(np.less(x, as_array(xp)[0]), left, result)
+    return result if right is None else choose(np.greater(x, as_array(xp)[-1]), right, result)

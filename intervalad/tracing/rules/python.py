@@ -1,0 +1,178 @@
+"""Python's own functions: those of `math`, and the built-in ones that would branch or convert."""
+
+import builtins
+import math
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from intervalad.tracing.complex_numbers import Complex
+from intervalad.tracing.dispatch import elementwise, rule
+from intervalad.tracing.domains import nan_mask, raises_where_undefined
+from intervalad.tracing.protocols import native
+from intervalad.tracing.values import (
+    Array,
+    Scalar,
+    Traced,
+    as_array,
+    cast,
+    choose,
+    exact,
+    op,
+    varies,
+    widest,
+)
+
+_TOTAL = (
+    "sin cos tan atan:arctan atan2:arctan2 sinh cosh tanh asinh:arcsinh exp exp2 expm1 cbrt erf erfc "
+    "fabs copysign degrees radians isnan isinf isfinite ldexp"
+)
+_PARTIAL = (
+    "sqrt log2 log10 log1p asin:arcsin acos:arccos acosh:arccosh atanh:arctanh lgamma:gammaln gamma "
+    "pow:float_power fmod"
+)
+
+
+def _scalar(value: Any) -> Any:
+    return value.item() if isinstance(value, Array) else value
+
+
+def _total(ufunc: str, *args: Any) -> Any:
+    return native(elementwise(ufunc, *(_as_float(arg) for arg in args)))
+
+
+def _as_float(value: Any) -> Any:
+    return cast(_scalar(value), float) if isinstance(value, Traced) else value
+
+
+def _partial(ufunc: str, *args: Any) -> Any:
+    return raises_where_undefined(_total(ufunc, *args), ValueError("math domain error"), *args)
+
+
+for _names, _rule in ((_TOTAL, _total), (_PARTIAL, _partial)):
+    for _pair in _names.split():
+        rule(_pair.split(":")[0], "math")(partial(_rule, _pair.split(":")[-1]))
+for _name in ("exp", "sqrt", "log", "sin", "cos", "sinh", "cosh", "tanh"):
+    rule(_name, "cmath")(lambda z, name=_name: elementwise(name, z + 0j))
+rule("phase", "cmath")(lambda z: np.angle(z + 0j))
+
+
+@rule("log", "math")
+def _log(x: Any, base: Any = None) -> Any:
+    return _partial("log", x) if base is None else _log(exact(x)) / _log(exact(base))
+
+
+# These go by operators and special methods, which traced values have.
+for _name in ("floor", "ceil", "trunc", "prod", "factorial", "comb"):
+    rule(_name, "math")(getattr(math, _name))
+rule("hypot", "math")(lambda *parts: native(np.linalg.norm(as_array(parts))))
+rule("dist", "math")(lambda p, q: native(np.linalg.norm(exact(p) - exact(q))))
+rule("remainder", "math")(lambda x, y: native(x - y * op("rint", op("div", x, y))))
+
+
+@rule("isclose", "math")
+def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Any:
+    return native(abs(a - b) <= np.maximum(rel_tol * np.maximum(abs(a), abs(b)), abs_tol))
+
+
+def _extreme(plain: Callable[..., Any], name: str, *args: Any, **options: Any) -> Any:
+    values = list(args[0]) if len(args) == 1 else args
+    numbers = all(isinstance(v, Scalar | float | int | np.integer) for v in values)
+    if options.get("key") is not None or not args or not numbers or not varies(values):
+        return plain(values, **options)
+
+    def keep(best: Any, challenger: Any) -> Any:
+        result = op(name, best, challenger, kind=widest(best, challenger))
+        # A challenger that is NaN loses its comparison.
+        nan = nan_mask(challenger)
+        return result if nan is None else choose(nan, best, result)
+
+    result = reduce(keep, values)
+    return native(result) if all(getattr(v, "native", True) for v in values) else result
+
+
+def _sorted(values: Any, **options: Any) -> Any:
+    values = list(values)
+    numbers = all(isinstance(v, Scalar | float) for v in values) and varies(values)
+    if options.get("key") is not None or not numbers or nan_mask(values) is not None:
+        return sorted(values, **options)
+    return list(np.sort(as_array(values)))[:: -1 if options.get("reverse") else 1]
+
+
+def _fsum(values: Any) -> Any:
+    values = list(values)
+    return native(np.sum(as_array(values)), "f") if varies(values) else math.fsum(values)
+
+
+class _NumberType(type):
+    """A class that acts as `original` does, but lets a call pass traced values through."""
+
+    original: type
+    convert: Callable[..., Any]
+
+    def __call__(cls, *args: Any, **options: Any) -> Any:
+        return cls.convert(*args) if varies(args) else cls.original(*args, **options)
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return _isinstance(value, cls.original)
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return issubclass(other, cls.original)
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is cls.original
+
+    def __hash__(cls) -> int:
+        return hash(cls.original)
+
+
+def _number_type(original: type, convert: Callable[..., Any]) -> type:
+    # NumPy reads `dtype`, so that `dtype=float` keeps its meaning.
+    members = {"original": original, "convert": staticmethod(convert), "dtype": np.dtype(original)}
+    return _NumberType(
+        original.__name__, (original,) if original.__module__ == "builtins" else (), members
+    )
+
+
+def _plain_type(value: Any) -> type:
+    """The type that the plain function would see."""
+    if not isinstance(value, Traced):
+        return type(value)
+    if isinstance(value, Array) or value.ndim:
+        return np.ndarray
+    return type(value.dtype.type().item()) if value.native else value.dtype.type
+
+
+def _originals(classes: Any) -> Any:
+    if isinstance(classes, tuple):
+        return tuple(map(_originals, classes))
+    return vars(classes).get("_stands_in_for", classes) if isinstance(classes, type) else classes
+
+
+def _isinstance(value: Any, classes: Any) -> bool:
+    if isinstance(value, Traced):
+        return issubclass(_plain_type(value), classes)
+    return (
+        isinstance(value, classes.original)
+        if isinstance(classes, _NumberType)
+        else isinstance(value, _originals(classes))
+    )
+
+
+_FLOAT = _number_type(float, lambda value: native(_as_float(value)))
+_INT = _number_type(int, lambda value: native(cast(_scalar(value), int)))
+_COMPLEX = _number_type(complex, lambda real, imag=0.0: Complex(exact(real), exact(imag)))
+_FLOAT64 = _number_type(np.float64, lambda value: exact(cast(as_array(value), float)))
+
+
+# By the identity of what each one replaces.
+REPLACEMENTS: dict[int, Any] = {
+    id(builtins.max): partial(_extreme, max, "maximum"),
+    id(builtins.min): partial(_extreme, min, "minimum"),
+    id(builtins.sorted): _sorted,
+    id(builtins.isinstance): _isinstance,
+    id(math.fsum): _fsum,
+    **{id(cls.original): cls for cls in (_FLOAT, _INT, _COMPLEX, _FLOAT64)},  # type: ignore[attr-defined]
+}
