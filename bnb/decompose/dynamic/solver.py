@@ -128,13 +128,20 @@ class DynamicProgram(Solver):
         if not self._refine(parts):
             self.exhausted = Status.MEMORY_LIMIT
             return False
-        shares = np.clip(np.arange(-1, count) / (count - 2), 0, 1)
-        lo, hi = self._lo[is_cut, None], self._hi[is_cut, None]
-        cuts = np.clip(lo * (1 - shares) + hi * shares, lo, hi)
-        cuts[:, -2], cuts[:, 1] = self._faces[1][is_cut], self._faces[0][is_cut]
-        cuts = np.maximum.accumulate(cuts, axis=1)
+        least, most = self._faces
+        if self._cover is not None:
+            least = np.maximum(least, [ranges.min(initial=np.inf) for ranges in self._cover])
+            most = np.minimum(most, [ranges.max(initial=-np.inf) for ranges in self._cover])
+            least = np.minimum(least, self._hi)
+        shares = np.arange(count - 1) / (count - 2)
+        lo, hi = least[is_cut, None], np.maximum(least, most)[is_cut, None]
+        cuts = np.maximum.accumulate(np.clip(lo * (1 - shares) + hi * shares, lo, hi), axis=1)
         cells, rows = cells_of(self._tables, self._n), is_cut.repeat(parts)
-        cells[rows, LO], cells[rows, HI] = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        for end, bottom, inner, top in (
+            (LO, self._lo, cuts[:, :-1], self._faces[1]),
+            (HI, self._faces[0], cuts[:, 1:], self._hi),
+        ):
+            cells[rows, end] = np.hstack([bottom[is_cut, None], inner, top[is_cut, None]]).ravel()
         return True
 
     def _bound_whole_domain(self) -> None:

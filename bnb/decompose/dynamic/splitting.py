@@ -68,6 +68,7 @@ class Splitter:
             chosen = (ranks <= max(self._reach, least)).nonzero()[0]
             return chosen[ranks[chosen].argsort(kind="stable")]
         # The terms are tight, so the gap lies in the messages, or in rounding.
+        self.idle_rounds += _PATIENCE // 20
         owners = cell_owners(tables, n)
         candidates = is_open.nonzero()[0]
         if not len(candidates):
