@@ -1,6 +1,7 @@
 """Step a solver until the gap closes or a limit is reached, and report the result."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from bnb.options import Options
 from bnb.result import MESSAGES, Result, Sample, Status
 from bnb.run import Run
 from bnb.statement import Statement
-from intervalad.engine import rounding, show_progress
+from intervalad.engine import rounding, show_progress, tighten
 
 _LONGEST_HISTORY = 2000
 
@@ -34,8 +35,10 @@ class Driver:
     ) -> None:
         self.statement, self.method, self.options = statement, method, options
         self._refuse_what_is_not_honoured()
-        rng = np.random.default_rng(options.rng)
-        self.run = Run(statement.problem, budget, options.atol, options.rtol, rng)
+        problem, rng = statement.problem, np.random.default_rng(options.rng)
+        if method._tightens:
+            problem = replace(problem, graph=tighten(problem.graph))
+        self.run = Run(problem, budget, options.atol, options.rtol, rng)
         self.run.all_minimizers, self.run.start = options.all_minimizers, statement.start
         self.lower = -math.inf
         self.history: list[Sample] = []

@@ -1,4 +1,4 @@
-"""Small dense float routines for kernels. They only propose: no proof rests on their accuracy."""
+"""Small dense float routines for kernels. Their solutions are proposals, with no guarantee."""
 
 import numpy as np
 
@@ -9,7 +9,9 @@ from intervalad.engine import Floats, kernel
 def solve_definite(matrix: Floats, rhs: Floats) -> bool:
     """Overwrite `rhs` with the solution, using and destroying the lower triangle of `matrix`.
 
-    Returns False if the matrix is not positive definite.
+    Returns False if Cholesky's method breaks down. If it does not, then `matrix + E` is positive
+    semidefinite for some `abs(E[i, j]) <= 2 (n + 3) 2**-53 sqrt(matrix[i, i] matrix[j, j]) + 1e-160`
+    (Demmel, "On floating point errors in Cholesky"; the last term covers underflow).
     """
     n = len(rhs)
     for i in range(n):

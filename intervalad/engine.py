@@ -16,6 +16,7 @@ from intervalad.graph.nodes import (
     Nodes,
 )
 from intervalad.graph.passes import extract
+from intervalad.graph.rewrite import tighten
 from intervalad.primitives.base import (
     CONTINUOUS,
     DEFINED,

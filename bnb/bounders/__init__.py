@@ -3,17 +3,25 @@
 from bnb.bounders.contraction import Contraction
 from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.monotonicity import Monotonicity
+from bnb.bounders.taylor import Taylor
+from bnb.bounders.least_squares import LeastSquares
+from bnb.bounders.rational_fit import RationalFit
+from bnb.bounders.tangent_plane import TangentPlane
 from bnb.problem import Problem
 from bnb.search.rule import Rule
 
 # Cheap rules come first, so that costly ones see fewer boxes.
-_INTERVAL_RULES: tuple[type[Rule], ...] = (
+INTERVAL_RULES: tuple[type[Rule], ...] = (
     Contraction,
     Monotonicity,
     MeanValue,
+    RationalFit,
+    LeastSquares,
+    Taylor,
+    TangentPlane,
 )
 
 
 def interval_rules(problem: Problem) -> list[Rule]:
     """The rules of the default search that suit a problem."""
-    return [rule(problem) for rule in _INTERVAL_RULES if rule.suits(problem)]
+    return [rule(problem) for rule in INTERVAL_RULES if rule.suits(problem)]

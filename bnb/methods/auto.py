@@ -15,6 +15,7 @@ class Auto(Method):
     """`method="auto"`."""
 
     _honours = ALL_FEATURES
+    _tightens = True
 
     @property
     def name(self) -> str:

@@ -13,6 +13,8 @@ class Method(ABC):
     # Which of "constraints", "integrality", "infinite bounds", "all_minimizers", "max_boxes",
     # "workers" and "checkpoint" the method honours. A call that uses another is refused.
     _honours: ClassVar[frozenset[str]] = frozenset()
+    # Whether the method wants the graph rewritten for tighter enclosures.
+    _tightens: ClassVar[bool] = False
 
     @property
     @abstractmethod

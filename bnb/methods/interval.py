@@ -21,6 +21,7 @@ class IntervalSearch(Method):
     """
 
     _honours = ALL_FEATURES
+    _tightens = True
 
     @property
     def name(self) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnb.problem import Indices, Mask, Sweep
+from bnb.problem import Ends, Indices, Mask, Sweep
 from bnb.run import Run
 from bnb.search.boxes import Boxes
 from intervalad.engine import DEFINED, LIPSCHITZ, Floats
@@ -57,10 +57,16 @@ class Batch:
             self._centre = np.minimum(np.maximum(middle, self.lo), self.hi)
         return self._centre
 
+    def reach(self) -> Ends:
+        """The boxes, widened to their `centre` where they have shrunk away from it."""
+        if self._centre is None:
+            return Ends(self.lo, self.hi)
+        return Ends(np.minimum(self.lo, self._centre), np.maximum(self.hi, self._centre))
+
     def on_box(self, order: int = 0) -> Sweep:
-        """Enclosures on each box, with derivatives up to at least this order."""
+        """Enclosures on each box, with derivatives up to this order."""
         if order not in self._on_box:
-            self._on_box[order] = self.problem.enclose(self.lo, self.hi, self.owner, order)
+            self._on_box[order] = self.problem.enclose(*self.reach(), self.owner, order)
         return self._on_box[order]
 
     def at_centre(self, order: int = 0) -> Sweep:

@@ -103,14 +103,14 @@ class Search(Solver):
         self.run.budget.nboxes += batch.size
         self._boxes_done += batch.size
         for rule in self.rules:
-            pace, size = self._paces.get(rule), batch.size
-            if size and (pace is None or pace.is_due()):
-                before = batch.boxes.take(np.arange(size)) if self.observer else None
-                rule.apply(batch)
-                self._set_aside(batch, settled, rule.name, before)
-                if pace is not None:
-                    pace.record(1 - batch.size / size, rule.cost() / self._cost)
+            if not rule.optional:
+                self._apply(rule, batch, settled)
         self._polish(batch)
+        self._set_aside(batch, settled, "value")
+        for rule, pace in self._paces.items():
+            if (size := batch.size) and pace.is_due():
+                self._apply(rule, batch, settled)
+                pace.record(1 - batch.size / size, rule.cost() / self._cost)
         return self._split(batch, settled)
 
     def absorb(self, outcome: Outcome) -> None:
@@ -128,6 +128,12 @@ class Search(Solver):
         # A box whose bound exceeds the value at a known point holds no minimiser.
         upper = self.run.incumbent.upper[boxes.owner]
         return boxes.take(np.flatnonzero((boxes.lower <= upper) & (boxes.lower < np.inf)))
+
+    def _apply(self, rule: Rule, batch: Batch, settled: list[Boxes]) -> None:
+        if batch.size:
+            before = batch.boxes.take(np.arange(batch.size)) if self.observer else None
+            rule.apply(batch)
+            self._set_aside(batch, settled, rule.name, before)
 
     def _set_aside(
         self, batch: Batch, settled: list[Boxes], rule: str, before: Boxes | None = None
@@ -173,18 +179,21 @@ class Search(Solver):
         # While boxes are few, cutting several times over costs less than further steps would.
         wanted = min(_STEP_OVERHEAD / self._cost, self.batch_size, self.most_children)
         wanted -= self.pool.size
-        rounds = max(int(max(wanted, 0) / max(batch.size, 1)).bit_length() - 1, 1)
+        usual = max(int(max(wanted, 0) / max(batch.size, 1)).bit_length() - 1, 1)
+        rounds = np.full(batch.size, usual)
+        if batch.size:
+            # Diving into the most promising box finds good points long before the others' turn.
+            best = np.where(batch.lower == batch.lower.min(), batch.sampled_value, np.inf).argmin()
+            rounds[best] = max(usual, min(self.batch_size, self.most_children).bit_length() - 4)
         children, uncut = split(self.run.problem, batch.boxes, batch.weights, rounds)
         if uncut.any():
             # A rule may just have shrunk such a box, so it gets a last bound of its own.
             last = Batch(self.run, batch.boxes.take(np.flatnonzero(uncut)))
             for rule in self.rules:
-                if last.size:
-                    rule.apply(last)
-                    self._set_aside(last, settled, rule.name)
+                self._apply(rule, last, settled)
             stuck.append(last.boxes)
             batch.keep(np.flatnonzero(~uncut))
-            children, _ = split(self.run.problem, batch.boxes, batch.weights, rounds)
+            children, _ = split(self.run.problem, batch.boxes, batch.weights, rounds[~uncut])
         return Outcome(children, settled, stuck)
 
     def _is_hopeless(self) -> bool:

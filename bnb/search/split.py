@@ -11,16 +11,17 @@ _SHARE = 0.4921875
 
 
 def split(
-    problem: Problem, boxes: Boxes, weights: Floats | None, rounds: int
+    problem: Problem, boxes: Boxes, weights: Floats | None, rounds: Indices
 ) -> tuple[Boxes, Mask]:
-    """Cut each box in two, and its parts again, `rounds` times in all.
+    """Cut each box in two, and its parts again, its own number of `rounds` in all.
 
     Each cut goes across the variable whose width times weight is greatest. Without usable weights,
     width counts relative to the domain. Also returns which boxes were too small to cut.
     """
     weights = np.zeros(boxes.lo.shape) if weights is None else weights
-    lo, hi = np.empty((2, problem.n, boxes.size << rounds))
-    parent, uncut = np.empty(boxes.size << rounds, np.intp), np.empty(boxes.size, bool)
+    most = (1 << rounds).sum()
+    lo, hi = np.empty((2, problem.n, most))
+    parent, uncut = np.empty(most, np.intp), np.empty(boxes.size, bool)
     domain = problem.lo, problem.hi, problem.whole
     count = _split(boxes.lo, boxes.hi, boxes.owner, weights, *domain, rounds, lo, hi, parent, uncut)
     if count < len(parent):
@@ -53,7 +54,7 @@ def _split(
     domain_lo: Floats,
     domain_hi: Floats,
     whole: Mask,
-    rounds: int,
+    rounds: Indices,
     lo: Floats,
     hi: Floats,
     parent: Indices,
@@ -66,7 +67,7 @@ def _split(
             lo[i, first], hi[i, first] = box_lo[i, box], box_hi[i, box]
         parent[first] = box
         count += 1
-        for _ in range(rounds):
+        for _ in range(rounds[box]):
             for part in range(first, count):
                 chosen, best, left_end, right_end = -1, (-1.0, 0.0), 0.0, 0.0
                 for i in range(n):

@@ -85,6 +85,13 @@ class GraphBuilder:
         self.constants[node, 0], self.constants[node, 1] = lo, hi
         return node
 
+    def total(self, nodes: Nodes) -> int:
+        """Append the sum of one or more nodes, added in pairs to keep rounding errors small."""
+        while len(nodes) > 1:
+            pairs = self.apply(PRIMITIVES["add"], nodes[:-1:2], nodes[1::2])
+            nodes = np.append(pairs, nodes[2 * len(pairs) :])
+        return int(nodes[0])
+
     def include(self, graph: Graph, inputs: ArrayLike) -> Nodes:
         """Append a copy of `graph` that reads the given nodes. Return where each node went."""
         n = graph.n_inputs

@@ -169,3 +169,14 @@ WHERE: Primitive = _Choice(
     narrow=keep_arguments,
     approximate=lambda truth, x, y: select(truth > 0, x, select(truth == 0, y, truth)),
 )
+
+# Both arguments must be forms of one real function, so either enclosure holds and so does their
+# common part. Where they are apart the function is defined nowhere, and any span will do.
+MEET = Primitive(
+    name="meet",
+    arity=2,
+    enclose=lambda x, y: select(_apart(x, y), x, intersect(x, y)),
+    partials=lambda result, x, y: (1, 0),
+    narrow=lambda result, x, y: (result, result),
+    approximate=lambda x, y: x,
+)

@@ -1,0 +1,163 @@
+"""A Gauss-Newton bound for sums of squares.
+
+Each square lies above its tangents: `w r**2 >= z r - z**2 / (4 w)` for any `z`. With `z` taken from
+a Gauss-Newton step, the sum of tangents is flat along the fit's valleys, and curves only as much as
+the model's surface does. So its Taylor form is sharp on far wider boxes than that of f itself.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.bounders.forms import bound_by, taylor_form
+from bnb.linear_algebra import minimize_quadratic
+from bnb.problem import Ends, Problem, Sweep
+from bnb.search.batch import Batch
+from bnb.search.rule import Rule
+from intervalad.engine import (
+    OP_CODES,
+    PRIMITIVES,
+    Floats,
+    Graph,
+    GraphBuilder,
+    Nodes,
+    Program,
+    WeightedSum,
+    add_up,
+    div_up,
+    extract,
+    flatten_sum,
+    jacobian,
+    kernel,
+    mul_up,
+)
+
+
+class Squares(NamedTuple):
+    """The objective is at least `weights @ residuals**2 + rest`, in the nodes of `graph`."""
+
+    graph: Graph
+    residuals: Nodes
+    weights: Floats
+    rest: WeightedSum
+
+
+def find_squares(problem: Problem) -> Squares:
+    graph = problem.graph
+    nodes, weights, constant = flatten_sum(graph, graph.outputs[0])
+    square = (graph.ops[nodes] == OP_CODES["square"]) & (weights[:, 0] > 0)
+    rest = WeightedSum(nodes[~square], weights[~square], constant)
+    return Squares(graph, graph.args[nodes[square], 0], weights[square, 0], rest)
+
+
+class LeastSquares(Rule):
+    """Bounds the sum of the squares' tangents."""
+
+    name = "least squares"
+    optional = True
+
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        squares = problem.derive(find_squares)
+        return len(squares.residuals) > max(len(squares.rest.nodes), 1) and problem.affords(2)
+
+    def cost(self) -> float:
+        n = self.problem.n
+        return 2 * len(self._linearisation) + len(self._tangents.program(2)) + (80 + 2 * n) * n * n
+
+    def apply(self, batch: Batch) -> None:
+        problem, squares, centre = self.problem, self.squares, batch.centre
+        point = problem.inputs(centre, centre, batch.owner)
+        box = problem.inputs(*batch.reach(), batch.owner)
+        weights, rows = self.weights(box), self._linearisation.enclose(*point).hi
+        residuals, slopes = rows[: len(weights)], rows[len(weights) :]
+        # Tangents where the squares would just reach the incumbent discard the most.
+        goal = batch.cutoff - (-np.inf if len(squares.rest.nodes) else squares.rest.constant[0])
+        multipliers, offset = np.empty(weights.shape), np.empty(batch.size)
+        steps = batch.lo - centre, batch.hi - centre
+        slopes = slopes.reshape(len(weights), *centre.shape)
+        _choose_tangents(residuals, slopes, weights, *steps, goal, multipliers, offset)
+
+        def sweep(inputs: Ends, order: int) -> Sweep:
+            ends = (np.concatenate([end, multipliers]) for end in inputs)
+            return Sweep(self._tangents.program(order).enclose(*ends), problem.n, 1)
+
+        on_box = sweep(box, 2)
+        form = taylor_form(batch, sweep(point, 1), on_box)
+        self.steer(batch, on_box)
+        bound_by(batch, form._replace(value=np.nextafter(form.value - offset, -np.inf)))
+
+    @cached_property
+    def squares(self) -> Squares:
+        return self.problem.derive(find_squares)
+
+    def weights(self, box: Ends) -> Floats:
+        """For each residual and box, a weight that holds on all of the box."""
+        return self.squares.weights[:, None].repeat(box.lo.shape[1], axis=1)
+
+    def steer(self, batch: Batch, tangents: Sweep) -> None:
+        """Split where the tangents curve most."""
+        curvature = tangents.derivative(2).magnitude
+        batch.weights = np.einsum("ijb,jb->ib", curvature, batch.hi - batch.lo)
+
+    @cached_property
+    def _linearisation(self) -> Program:
+        residuals = self.squares.graph.with_outputs(self.squares.residuals)
+        return Program(jacobian(residuals, np.arange(self.problem.n)))
+
+    @cached_property
+    def _tangents(self) -> Problem:
+        """`z @ residuals + rest`, with `z` as further inputs."""
+        graph, residuals, _, rest = self.squares
+        builder = GraphBuilder(graph.n_inputs + len(residuals))
+        inputs, multipliers = np.split(builder.inputs, [graph.n_inputs])
+        nodes = builder.include(graph, inputs)[np.concatenate([residuals, rest.nodes])]
+        factors = np.concatenate([multipliers, builder.constant(*rest.weights.T)])
+        terms = builder.apply(PRIMITIVES["mul"], factors, nodes)
+        total = builder.total(np.append(terms, builder.constant(*rest.constant)))
+        return Problem(extract(builder.finish(total)), self.problem.lo, self.problem.hi)
+
+
+@kernel
+def _choose_tangents(
+    residuals: Floats,
+    slopes: Floats,
+    weights: Floats,
+    left: Floats,
+    right: Floats,
+    goal: Floats,
+    multipliers: Floats,
+    offset: Floats,
+) -> None:
+    """Any multipliers are valid. Only `offset`, the sum of `z**2 / (4 w)`, must be rounded up."""
+    m, n, size = slopes.shape
+    normal, pull = np.zeros((n, n, size)), np.zeros((n, size))
+    for k in range(m):
+        for i in range(n):
+            for box in range(size):
+                pull[i, box] += weights[k, box] * slopes[k, i, box] * residuals[k, box]
+            for j in range(i + 1):
+                for box in range(size):
+                    normal[i, j, box] += weights[k, box] * slopes[k, i, box] * slopes[k, j, box]
+    matrix, scratch = np.empty((n, n)), np.empty((n + 1, n))
+    slope, lo, hi, step = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for box in range(size):
+        for i in range(n):
+            for j in range(i):
+                matrix[i, j] = matrix[j, i] = normal[i, j, box]
+            matrix[i, i] = normal[i, i, box] * (1 + 1e-13) + 1e-200
+            slope[i], lo[i], hi[i] = pull[i, box], left[i, box], right[i, box]
+            step[i] = min(max(0.0, lo[i]), hi[i])
+        minimize_quadratic(matrix, slope, lo, hi, step, scratch)
+        total = offset[box] = 0.0
+        for k in range(m):
+            for i in range(n):
+                residuals[k, box] += slopes[k, i, box] * step[i]
+            total += weights[k, box] * residuals[k, box] * residuals[k, box]
+        scale = np.sqrt(max(goal[box], 1e-200) / total) if goal[box] < total else 1.0
+        for k in range(m):
+            z = 2 * weights[k, box] * scale * residuals[k, box]
+            multipliers[k, box] = z = z if abs(z) < np.inf else 0.0
+            if z != 0:
+                offset[box] = add_up(offset[box], div_up(mul_up(z, z), 4 * weights[k, box]))
