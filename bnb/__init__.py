@@ -1,7 +1,20 @@
 """Prove the global minimum of a plain NumPy function, by branch and bound."""
 
 from bnb.api import maximize, minimize, value_range
+from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.interval import IntervalSearch
+from bnb.methods.lipschitz import Lipschitz
+from bnb.methods.qbnb import QBnB
 from bnb.result import Result, Status
 
-__all__ = ["IntervalSearch", "Result", "Status", "maximize", "minimize", "value_range"]
+__all__ = [
+    "AlphaBB",
+    "IntervalSearch",
+    "Lipschitz",
+    "QBnB",
+    "Result",
+    "Status",
+    "maximize",
+    "minimize",
+    "value_range",
+]

@@ -1,12 +1,22 @@
 """The methods that users choose from: each is a frozen set of options that starts a solver."""
 
+from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.auto import Auto
 from bnb.methods.base import Method
 from bnb.methods.interval import IntervalSearch
+from bnb.methods.lipschitz import Lipschitz
+from bnb.methods.qbnb import QBnB
 
 _NAMED: tuple[Method, ...] = (
     Auto(),
     IntervalSearch(),
+    Lipschitz(),
+    Lipschitz(gradient=True),
+    AlphaBB(),
+    QBnB(),
+    QBnB(boundary="constrained"),
+    QBnB(order=3),
+    QBnB(order="2+3"),
 )
 
 

@@ -12,6 +12,10 @@ from tests.random_programs import SMOOTH, check_bracket, random_program
 
 FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
 METHODS = ["auto", "interval"]
+SMOOTH_METHODS = [
+    *("lipschitz", "lipschitz-gradient", "alpha-bb"),
+    *("qbnb2", "qbnb2-constrained", "qbnb3", "qbnb2+3"),
+]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -19,6 +23,15 @@ METHODS = ["auto", "interval"]
 def test_bracket_holds(method, seed):
     for program in map(random_program, range(seed, seed + 20)):
         check_bracket(program, bnb.minimize(program, program.bounds, method=method, max_boxes=5000))
+
+
+@pytest.mark.parametrize("method", SMOOTH_METHODS)
+def test_bracket_of_a_smooth_rule_holds(method):
+    # Each method takes every third program, and every other one of those at zero tolerance.
+    for seed in range(FIRST + SMOOTH_METHODS.index(method) % 3, LAST, 3):
+        program, limits = random_program(seed), {"atol": 0, "rtol": 0} if seed % 2 else {}
+        result = bnb.minimize(program, program.bounds, method=method, max_boxes=600, **limits)
+        check_bracket(program, result)
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST, 20))

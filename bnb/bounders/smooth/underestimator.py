@@ -1,0 +1,81 @@
+"""Bound f by the convex function `F(x) = f(x) + sum(alpha * (x - lo) * (x - hi))` below it."""
+
+import numpy as np
+
+from bnb.bounders.smooth.base import up
+from bnb.linear_algebra import minimize_quadratic
+from bnb.problem import Indices
+from bnb.search.batch import Batch
+from intervalad.engine import Floats, add_down, kernel, span_add, span_mul, span_sub
+
+_NEWTON_STEPS = 8
+
+
+def convex_bound(batch: Batch, columns: Indices, shift: Floats, scale: Floats) -> Floats:
+    """A true lower bound for each box: `-inf`, but for the given columns.
+
+    On those, f must be smooth, and convex once `shift` is added to its Hessian's eigenvalues in the
+    variables `x / scale`. Newton's method only proposes points. The bound is the least value of
+    F's tangent plane at such a point, so it holds however poor the point is.
+    """
+    run, bounds = batch.run, np.full(batch.size, -np.inf)
+    alpha = np.where(scale > 0, up(up(up(0.5 * shift) / scale) / scale), 0.0)
+    usable = np.flatnonzero((alpha < np.inf).all(axis=0))
+    columns, alpha = columns[usable], alpha.take(usable, axis=1)
+    points, sweep = batch.centre.take(columns, axis=1), batch.at_centre(2).take(columns)
+    for step in range(_NEWTON_STEPS + 1):
+        lo, hi, _, owner = batch.boxes.take(columns)
+        if step:
+            sweep = batch.problem.enclose(points, points, owner, 2)
+            run.incumbent.offer(points, owner, sweep)
+        value, least = sweep.value.lo.copy(), np.empty(len(columns))
+        _bound_and_step(
+            lo, hi, alpha, points, value, *sweep.derivative(1), sweep.derivative(2).hi, least
+        )
+        bounds[columns] = np.fmax(bounds[columns], least)
+        # Further steps matter only while F's minimum may lie on either side of the target.
+        target = run.targets()[owner]
+        going = np.flatnonzero((least < target) & ((value >= target) | (step == 0)))
+        if not len(going) or run.budget.is_late:
+            break
+        columns, alpha, points = columns[going], alpha.take(going, 1), points.take(going, 1)
+    return bounds
+
+
+@kernel
+def _bound_and_step(
+    lo: Floats,
+    hi: Floats,
+    alpha: Floats,
+    points: Floats,
+    value: Floats,
+    slope_lo: Floats,
+    slope_hi: Floats,
+    hessian: Floats,
+    least: Floats,
+) -> None:
+    """Turn `value` from f's into F's, bound F in `least`, and move `points` by a Newton step."""
+    n = len(lo)
+    matrix, scratch = np.empty((n, n)), np.empty((n + 1, n))
+    left, right, slope, step = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for box in range(len(value)):
+        fall = 0.0
+        for i in range(n):
+            x, a = (points[i, box], points[i, box]), (alpha[i, box], alpha[i, box])
+            back = span_sub((lo[i, box], lo[i, box]), x)
+            ahead = span_sub((hi[i, box], hi[i, box]), x)
+            value[box] = add_down(value[box], span_mul(span_mul(a, back), ahead)[0])
+            tilt = span_sub(
+                (slope_lo[i, box], slope_hi[i, box]), span_mul(a, span_add(back, ahead))
+            )
+            fall = add_down(fall, span_mul(tilt, (back[0], ahead[1]))[0])
+            left[i], right[i], slope[i], step[i] = back[0], ahead[1], tilt[0], 0.0
+            for j in range(n):
+                matrix[i, j] = hessian[i, j, box]
+            # The small last term lets a step be taken along a direction without curvature.
+            matrix[i, i] += 2 * a[0] + 1e-12 * abs(tilt[0]) / (right[i] - left[i] + 1e-300)
+        least[box] = add_down(value[box], fall)
+        minimize_quadratic(matrix, slope, left, right, step, scratch)
+        for i in range(n):
+            if abs(step[i]) < np.inf:
+                points[i, box] = min(max(points[i, box] + step[i], lo[i, box]), hi[i, box])
