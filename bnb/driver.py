@@ -22,7 +22,7 @@ def solve(method: Method, options: Options, **problem: Any) -> Result:
     budget = Budget(options.max_time, options.max_boxes, options.max_memory)
     token = show_progress.set(options.progress)
     try:
-        return Driver(Statement(**problem), method, options, budget).solve()
+        return Driver(method._read(**problem), method, options, budget).solve()
     finally:
         show_progress.reset(token)
 

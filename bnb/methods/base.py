@@ -1,10 +1,11 @@
 """What every method has. Importing a method loads no Numba: `_start` imports its solver."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from bnb.run import Run, Solver
+    from bnb.statement import Statement
 
 
 class Method(ABC):
@@ -20,6 +21,12 @@ class Method(ABC):
     @abstractmethod
     def name(self) -> str:
         """The name that `Result.method` reports."""
+
+    def _read(self, **arguments: Any) -> "Statement":
+        """Record the problem. A method that only calls f returns a `BlackBoxStatement`."""
+        from bnb.statement import Statement
+
+        return Statement(**arguments)
 
     @abstractmethod
     def _start(self, run: "Run") -> "Solver":
