@@ -1,6 +1,8 @@
 """Run one primitive on intervals: in plain Python for scalars, in the SIMD sweep for arrays."""
 
-from functools import cache
+import math
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +23,7 @@ def evaluate(name: str, *operands: Ends) -> Ends:
     spans = []
     for ends in operands:
         if type(ends[0]) is not float:
-            return run_elementwise(_program(name), operands)
+            return _array_rule(name)(*operands)
         spans.append(tuple.__new__(Span, ends))  # thrice as quick as Span(*ends)
     for lo, hi in operands:
         if lo > hi:
@@ -45,20 +47,24 @@ def _simplest_power(base: Ends, exponent: Ends) -> tuple[str, tuple[Ends, ...]]:
 
 
 @cache
-def _program(name: str) -> "Program":
+def _array_rule(name: str) -> Callable[..., Ends]:
     from intervalad.engine import GraphBuilder, Program
+    from intervalad.sweeps import direct
 
+    if name in direct.OPERATIONS:
+        return partial(direct.apply, name)
     builder = GraphBuilder(PRIMITIVES[name].arity)
-    return Program(builder.finish(builder.apply(PRIMITIVES[name], *builder.inputs)))
+    graph = builder.finish(builder.apply(PRIMITIVES[name], *builder.inputs))
+    return partial(run_elementwise, Program(graph))
 
 
-def run_elementwise(program: "Program", operands: tuple[Ends, ...]) -> Ends:
+def run_elementwise(program: "Program", *operands: Ends) -> Ends:
     """Run a program of one output, with one lane for each element of the broadcast operands."""
     shape = np.broadcast_shapes(*(np.shape(lo) for lo, _ in operands))
     rows = np.empty((2, len(operands), *shape))
     for row, (lo, hi) in enumerate(operands):
         rows[0, row], rows[1, row] = lo, hi
-    lo, hi = swept_ends(program.enclose(*rows.reshape(2, len(operands), -1)))
+    lo, hi = swept_ends(program.enclose(*rows.reshape(2, len(operands), math.prod(shape))))
     return lo.reshape(shape), hi.reshape(shape)
 
 

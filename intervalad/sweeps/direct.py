@@ -1,0 +1,74 @@
+"""+ - * / straight on arrays. They are so cheap that the interpreter's copying would dominate."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from intervalad.graph.nodes import OP_CODES, Floats
+from intervalad.lanes import select
+from intervalad.primitives.base import EMPTY, PRIMITIVES, SMOOTH, Span
+from intervalad.sweeps.compiler import kernel
+from intervalad.sweeps.emitter import INT64, Emitter, Lanes
+from intervalad.sweeps.instructions import VECTOR
+
+OPERATIONS = ("add", "sub", "mul", "div")
+
+
+def _write_loop(emitter: Emitter, name: str, arrays: list[Any]) -> None:
+    """Arrays are the ends of x, y and the result. An operand of one vector is used throughout."""
+    builder, count = emitter.builder, arrays[-1].nitems
+    last = builder.sub(count, INT64(emitter.width))
+    with cgutils.for_range_slice(builder, INT64(0), count, INT64(emitter.width)) as (lane, _):
+        # The last vector overlaps the one before it, so that no access passes an array's end.
+        lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
+        addresses = []
+        for array in arrays:
+            start = builder.select(builder.icmp_signed("==", array.nitems, count), lane, INT64(0))
+            address = builder.gep(array.data, [start])
+            addresses.append(builder.bitcast(address, emitter.floats.as_pointer()))
+        ends: list[Any] = [Lanes(emitter, builder.load(at, align=8)) for at in addresses[:4]]
+        x, y = Span(*ends[:2]), Span(*ends[2:])
+        span, level = PRIMITIVES[name].evaluate([x, y], [SMOOTH])
+        defined = (x.lo <= x.hi) & (y.lo <= y.hi) & (level > EMPTY)
+        result = select(defined, (span.lo + 0.0, span.hi + 0.0), (math.inf, -math.inf))
+        for end, address in zip(result, addresses[4:], strict=True):
+            builder.store(emitter.vector(end), address, align=8)
+
+
+@intrinsic
+def _loops(typing_context: Any, op: Any, arrays: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        make = context.make_array(arrays.dtype)
+        views = [make(context, builder, v) for v in cgutils.unpack_tuple(builder, values[1])]
+        for name in OPERATIONS:
+            with builder.if_then(builder.icmp_signed("==", values[0], INT64(OP_CODES[name]))):
+                _write_loop(Emitter(context, builder), name, views)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, arrays), generate
+
+
+@kernel
+def _run(op: int, a: Floats, b: Floats, c: Floats, d: Floats, lo: Floats, hi: Floats) -> None:
+    _loops(op, (a, b, c, d, lo, hi))
+
+
+def apply(name: str, x: tuple[Any, Any], y: tuple[Any, Any]) -> tuple[Floats, Floats]:
+    """The ends of one of `OPERATIONS` on broadcast ends. The empty set is (inf, -inf)."""
+    both = np.broadcast(x[0], y[0])
+
+    def flat(end: Any) -> Floats:
+        if type(end) is float:
+            return np.full(VECTOR, end)
+        end = (end if end.shape == both.shape else np.broadcast_to(end, both.shape)).ravel()
+        if both.size < VECTOR:
+            return np.resize(end, VECTOR)
+        return end if end.flags.carray else end.copy()
+
+    lo, hi = np.empty(max(both.size, VECTOR)), np.empty(max(both.size, VECTOR))
+    _run(OP_CODES[name], *map(flat, (*x, *y)), lo, hi)
+    return lo[: both.size].reshape(both.shape), hi[: both.size].reshape(both.shape)
