@@ -95,12 +95,14 @@ def negate(mask: bool) -> bool:
 
 def minimum(a: float, b: float) -> float:
     """The lesser value; `b` if either is NaN."""
-    return select(a < b, a, b)
+    is_less = a < b  # plain floats skip the call of `select`
+    return a if is_less is True else b if is_less is False else select(is_less, a, b)
 
 
 def maximum(a: float, b: float) -> float:
     """The greater value; `b` if either is NaN."""
-    return select(a > b, a, b)
+    is_more = a > b
+    return a if is_more is True else b if is_more is False else select(is_more, a, b)
 
 
 @_lanewise
@@ -187,4 +189,4 @@ def next_up(a: float) -> float:
 
 def next_down(a: float) -> float:
     """The greatest float below `a`; minus infinity and NaN stay."""
-    return -next_up(-a)
+    return -next_up(-a) if isinstance(a, Symbolic) else math.nextafter(a, -math.inf)

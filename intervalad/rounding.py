@@ -4,6 +4,8 @@ AVX-512 instructions carry their own rounding direction. Everywhere else, an ope
 to nearest, the sign of its error is found exactly, and the result moves one float if need be.
 """
 
+from math import inf, nextafter
+
 from intervalad.lanes import (
     Symbolic,
     divide,
@@ -12,6 +14,7 @@ from intervalad.lanes import (
     product_error,
     select,
     shortcut,
+    split_product_error,
     sqrt,
 )
 
@@ -25,7 +28,8 @@ def add_down(a: float, b: float) -> float:
         return total.emitter.directed("add", a, b, up=False)
     # Taking the larger operand from the total is exact (Fast2Sum), so that test sees any error.
     # Rounding is monotone, so the other test never sees one that is not there.
-    return select((total - a > b) | (total - b > a), next_down(total), total)
+    too_high = (total - a > b) | (total - b > a)
+    return total if too_high is False else select(too_high, next_down(total), total)
 
 
 def add_up(a: float, b: float) -> float:
@@ -33,7 +37,8 @@ def add_up(a: float, b: float) -> float:
     total = a + b
     if isinstance(total, Symbolic) and total.emitter.has_directed_rounding:
         return total.emitter.directed("add", a, b, up=True)
-    return select((total - a < b) | (total - b < a), next_up(total), total)
+    too_low = (total - a < b) | (total - b < a)
+    return total if too_low is False else select(too_low, next_up(total), total)
 
 
 def sub_down(a: float, b: float) -> float:
@@ -78,6 +83,12 @@ def sqrt_up(a: float) -> float:
 
 def _multiply(a: float, b: float, up: bool) -> float:
     product = a * b
+    if type(product) is float and _TINY < abs(a) < _HUGE and _TINY < abs(b) < _HUGE:
+        # The common case in plain Python, where each call of the general route below costs time.
+        error = split_product_error(a, b, product)
+        if error > 0 if up else error < 0:
+            return nextafter(product, inf if up else -inf)
+        return product
     if isinstance(product, Symbolic) and product.emitter.has_directed_rounding:
         product = product.emitter.directed("mul", a, b, up=up)
     else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.interval import sums
 from intervalad.interval.conversion import LARGEST, NotANumberError, outer_ends
 from intervalad.interval.evaluation import evaluate
 from intervalad.interval.sets import IntervalSet, operand_ends
@@ -34,6 +35,7 @@ _REARRANGEMENTS = {
     np.tril, np.triu, np.delete,
 }
 _JOINS = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
+_ELEMENTWISE = {np.clip, np.sinc, np.round, np.where}
 # fmt: on
 
 
@@ -55,11 +57,13 @@ def ufunc_call(
                 return kind._of(evaluate(name, *map(read, args)))
             except NotANumberError:
                 return NotImplemented
-    from intervalad.interval import composite
+        if ufunc is np.matmul:
+            return sums.matmul(*(kind._of(operand_ends(arg)) for arg in args))
+    from intervalad import composite
 
     if method == "__call__" and not kwargs and ufunc.signature is None:
-        return composite.elementwise(kind, ufunc, args)
-    return composite.call(kind, getattr(ufunc, method), args, kwargs)
+        return composite.call_elementwise(ufunc, args)
+    return composite.call(ufunc if method == "__call__" else getattr(ufunc, method), args, kwargs)
 
 
 def _has_own_dispatch(value: Any) -> bool:
@@ -87,6 +91,16 @@ def function_call(
         ends = zip(*map(operand_ends, args[0]), strict=True) if join else operand_ends(args[0])
         lo, hi = (function(end, *args[1:], **kwargs) for end in ends)
         return kind(kind._of((lo, hi)))  # a copy: a plain array may be changed later
-    from intervalad.interval import composite
+    if function is np.where and len(args) == 3 and not isinstance(args[0], IntervalSet):
+        arms = zip(operand_ends(args[1]), operand_ends(args[2]), strict=True)
+        lo, hi = (np.where(args[0], *ends) for ends in arms)
+        return kind._of((lo, hi))
+    if function is np.sum and len(args) == 1 and set(kwargs) <= {"axis"}:
+        return sums.total(args[0], **kwargs)
+    if function is np.dot and len(args) == 2 and {np.ndim(arg) for arg in args} <= {1, 2}:
+        return np.matmul(*args)
+    from intervalad import composite
 
-    return composite.call(kind, function, args, kwargs)
+    if function in _ELEMENTWISE and not kwargs:
+        return composite.call_elementwise(function, args)
+    return composite.call(function, args, kwargs)

@@ -1,7 +1,7 @@
 """Run one primitive on intervals: in plain Python for scalars, in the SIMD sweep for arrays."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -55,17 +55,18 @@ def _array_rule(name: str) -> Callable[..., Ends]:
         return partial(direct.apply, name)
     builder = GraphBuilder(PRIMITIVES[name].arity)
     graph = builder.finish(builder.apply(PRIMITIVES[name], *builder.inputs))
-    return partial(run_elementwise, Program(graph))
+    program = Program(graph)
+    return lambda *operands: run_elementwise(program, operands)[0]
 
 
-def run_elementwise(program: "Program", *operands: Ends) -> Ends:
-    """Run a program of one output, with one lane for each element of the broadcast operands."""
+def run_elementwise(program: "Program", operands: Sequence[Ends]) -> list[Ends]:
+    """Each output of a program, with one lane for each element of the broadcast operands."""
     shape = np.broadcast_shapes(*(np.shape(lo) for lo, _ in operands))
     rows = np.empty((2, len(operands), *shape))
     for row, (lo, hi) in enumerate(operands):
         rows[0, row], rows[1, row] = lo, hi
     lo, hi = swept_ends(program.enclose(*rows.reshape(2, len(operands), math.prod(shape))))
-    return lo.reshape(shape), hi.reshape(shape)
+    return [(a.reshape(shape), b.reshape(shape)) for a, b in zip(lo, hi, strict=True)]
 
 
 def swept_ends(result: "Enclosures") -> Ends:

@@ -11,6 +11,7 @@ from intervalad.errors import UndecidedError
 from intervalad.interval.conversion import (
     LARGEST,
     NOTHING,
+    WHOLE_FLOATS,
     Ends,
     NotANumberError,
     checked,
@@ -36,6 +37,8 @@ def operator(method: Callable[[Any, Ends], Any], read: Callable[[Any], Ends] = o
     def apply(self: Any, other: Any) -> Any:
         if isinstance(other, IntervalSet):
             return method(self, other._ends)
+        if type(other) in (float, int) and abs(other) <= WHOLE_FLOATS:  # the quick way
+            return method(self, (other + 0.0, other + 0.0))
         if isinstance(other, str):
             return NotImplemented
         try:
@@ -100,7 +103,7 @@ class IntervalSet:
         lo, hi = self._ends
         with np.errstate(all="ignore"):
             middle = np.where(np.isfinite(lo + hi), 0.5 * (lo + hi), 0.5 * lo + 0.5 * hi)
-        return self._measure(np.where(lo == -hi, 0.0, np.clip(middle, -LARGEST, LARGEST)))
+        return self._measure(np.where(lo == -hi, 0.0, np.clip(middle, -LARGEST, LARGEST)) + 0.0)
 
     @property
     def rad(self) -> Any:

@@ -1,0 +1,38 @@
+"""One box or many, in the layout of the sweeps."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from intervalad.boxes import read_box
+from intervalad.graph.nodes import Floats
+from intervalad.interval import Interval
+
+
+class Batch(NamedTuple):
+    """A row for each variable and a column for each box. `shape` is `()` for a single box."""
+
+    lo: Floats
+    hi: Floats
+    shape: tuple[int, ...]
+    names: tuple[str, ...] | None
+
+    def hull(self) -> tuple[Floats, Floats]:
+        """A box around them all; the whole line where they are all empty."""
+        lo, hi = self.lo.min(axis=1, initial=np.inf), self.hi.max(axis=1, initial=-np.inf)
+        return np.where(lo <= hi, lo, -np.inf), np.where(lo <= hi, hi, np.inf)
+
+    def arrange(self, rows: Any, shape: tuple[int, ...] = ()) -> Any:
+        """Turn a column for each box into a result of `shape`, after the batch's axis if any."""
+        return rows.T.reshape(self.shape + shape)
+
+
+def read_batch(box: Any) -> Batch:
+    """Only an `Interval` of shape (batch, n) is a batch, and only an `Interval` may be empty."""
+    if isinstance(box, Batch):
+        return box
+    if isinstance(box, Interval) and box.ndim in (1, 2) and box.shape[-1]:
+        lo, hi = (np.atleast_2d(end).T.copy() for end in (box.lo, box.hi))
+        return Batch(lo, hi, box.shape[:-1], None)
+    lo, hi, names = read_box(box, "box")
+    return Batch(lo[:, None], hi[:, None], (), names)
