@@ -1,6 +1,7 @@
 """The work that a solve has done, against its limits. Subproblems share their parent's."""
 
 import math
+import threading
 import time
 
 from bnb.result import Status
@@ -21,6 +22,13 @@ class Budget:
         self.max_memory = math.inf if max_memory is None else max_memory
         self.nfev = self.nit = self.nboxes = 0
         self._origin = time.perf_counter() - compile_seconds()
+        self._lock = threading.Lock()
+
+    def spend(self, *, nfev: int = 0, nboxes: int = 0) -> None:
+        """Count work. Unlike `+=`, this loses nothing when threads do it at once."""
+        with self._lock:
+            self.nfev += nfev
+            self.nboxes += nboxes
 
     @property
     def elapsed(self) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 from bnb.budget import Budget
 from bnb.methods import Method
 from bnb.options import Options
+from bnb.parallel.threads import Threads
 from bnb.result import MESSAGES, Result, Sample, Status
 from bnb.run import Run
 from bnb.statement import Statement
@@ -40,6 +41,7 @@ class Driver:
             problem = replace(problem, graph=tighten(problem.graph))
         self.run = Run(problem, budget, options.atol, options.rtol, rng)
         self.run.all_minimizers, self.run.start = options.all_minimizers, statement.start
+        self.run.threads = Threads(options.n_threads)
         self.lower = -math.inf
         self.history: list[Sample] = []
         with np.errstate(all="ignore"):

@@ -33,7 +33,7 @@ class Incumbent:
         owner = np.zeros(points.shape[1], np.intp) if owner is None else owner
         if sweep is None or problem.integer is not None or problem.inner is not None:
             points, sweep = self._sweep_in_domain(points, owner)
-        self.budget.nfev += len(owner)
+        self.budget.spend(nfev=len(owner))
         proven = sweep.level >= DEFINED
         if problem.is_constrained:
             (lo, hi, level), (least, most) = sweep.constraints, problem.allowed

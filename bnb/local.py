@@ -41,7 +41,7 @@ def _damped_newton(
         _propose(points, lo, hi, moving, slopes, hessians, damping, trials)
         there = problem.enclose(trials, trials, owners.repeat(len(_DAMPINGS)))
         values = np.where(there.level >= DEFINED, there.value.hi, np.inf)
-        budget.nfev += len(values)
+        budget.spend(nfev=len(values))
         moving = moving[: _accept(points, moving, here.value.hi, trials, values, damping)]
     return points
 
@@ -110,7 +110,7 @@ def _quasi_newton(
     import scipy.optimize
 
     def value_and_slope(x: Floats) -> tuple[float, Floats]:
-        budget.nfev += 1
+        budget.spend(nfev=1)
         sweep = problem.enclose(x[:, None], x[:, None], np.array([owner]), order=1)
         slope = np.nan_to_num(sweep.derivative(1).hi[:, 0], posinf=0.0)
         return (sweep.value.hi[0] if sweep.level[0] >= DEFINED else np.inf), slope

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+import os
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -51,5 +53,31 @@ class Options:
             raise ValueError(f"all_minimizers must be True or False, got {self.all_minimizers!r}")
         if self.rng is not None and not isinstance(self.rng, np.random.Generator):
             check_number("rng (a seed, a numpy.random.Generator or None)", self.rng, whole=True)
-        if self.workers != 1 or self.checkpoint is not None:
-            raise ValueError("workers must be 1 and checkpoint must be None")
+        if not self.has_cluster and not _is_thread_count(self.workers):
+            raise ValueError(
+                "workers must be a number of threads (1 or more, or -1 for all cores) or a "
+                f'dask.distributed.Client (pip install ".[dask]"), got {self.workers!r}'
+            )
+        if self.has_cluster or self.checkpoint is not None:
+            raise ValueError("workers must be a number and checkpoint must be None")
+
+    @property
+    def has_cluster(self) -> bool:
+        """Whether `workers` is a Dask client, which it cannot be unless Dask is loaded."""
+        return isinstance(self.workers, getattr(sys.modules.get("distributed"), "Client", ()))
+
+    @property
+    def n_threads(self) -> int:
+        """The threads to use in this process."""
+        if self.has_cluster:
+            return 1
+        if self.workers > 0:
+            return int(self.workers)
+        if hasattr(os, "sched_getaffinity"):
+            return len(os.sched_getaffinity(0))
+        return os.cpu_count() or 1
+
+
+def _is_thread_count(value: Any) -> bool:
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return whole and (value >= 1 or value == -1)

@@ -119,7 +119,7 @@ class Problem:
         """`build(self, *args)`, computed once."""
         key = (build, args)
         if key not in self._derived:
-            self._derived[key] = build(self, *args)
+            self._derived.setdefault(key, build(self, *args))  # racing threads share the first
         return self._derived[key]
 
     def program(self, order: int = 0) -> Program:

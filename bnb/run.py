@@ -1,12 +1,13 @@
 """What a solver is given, and what it must offer in return."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bnb.budget import Budget
 from bnb.incumbent import Incumbent
+from bnb.parallel.threads import Threads
 from bnb.problem import Problem
 from bnb.result import Status
 from bnb.search.boxes import Boxes
@@ -27,6 +28,9 @@ class Run:
         The user's `x0`. The incumbent has already seen it.
     assumptions
         Solvers add a sentence for whatever they rely on without proof.
+    threads
+        The user's `workers`: `threads.count` of them, and `threads.map` to share out work. Code
+        that runs in them counts its work with `budget.spend`.
     """
 
     problem: Problem
@@ -37,6 +41,7 @@ class Run:
     all_minimizers: bool = False
     start: Floats | None = None
     assumptions: list[str] = field(default_factory=list)
+    threads: Threads = field(default_factory=Threads)
     incumbent: Incumbent = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,12 +49,11 @@ class Run:
 
     def for_subproblem(self, problem: Problem, atol: float | Floats, rtol: float = 0.0) -> "Run":
         """A run with its own incumbent, which spends this run's budget."""
-        shared = {"all_minimizers": self.all_minimizers, "assumptions": self.assumptions}
-        return Run(problem, self.budget, atol, rtol, self.rng, **shared)  # type: ignore[arg-type]
+        return replace(self, problem=problem, atol=atol, rtol=rtol, start=None)
 
     def targets(self) -> Floats:
         """For each instance, a lower bound that would close the gap; `inf` without a point."""
-        upper = self.incumbent.upper
+        upper = self.incumbent.upper.copy()  # another thread may lower it meanwhile
         tolerance = np.maximum(self.atol, self.rtol * np.abs(upper))
         # One float up covers the rounding of the subtraction.
         return np.fmin(np.nextafter(upper - tolerance, np.inf), upper)

@@ -100,7 +100,7 @@ class Search(Solver):
         """Bound a batch and split what stays open. This leaves the pool alone."""
         batch, settled = Batch(self.run, boxes), list[Boxes]()
         self._set_aside(batch, settled, "value")
-        self.run.budget.nboxes += batch.size
+        self.run.budget.spend(nboxes=batch.size)
         self._boxes_done += batch.size
         for rule in self.rules:
             if not rule.optional:

@@ -96,8 +96,7 @@ class DynamicProgram(Solver):
 
     def run_jobs(self, jobs: Sequence[Callable[[], None]]) -> None:
         """Run kernels that release the GIL and write to different rows, in any order."""
-        for job in jobs:
-            job()
+        self.run.threads.map(lambda job: job(), jobs)
 
     @property
     def _upper(self) -> float:
