@@ -5,9 +5,11 @@ from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
+from bnb.methods.rdis import RDIS
 from bnb.result import Result, Status
 
 __all__ = [
+    "RDIS",
     "AlphaBB",
     "IntervalSearch",
     "Lipschitz",

@@ -6,6 +6,7 @@ from bnb.methods.base import Method
 from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
+from bnb.methods.rdis import RDIS
 
 _NAMED: tuple[Method, ...] = (
     Auto(),
@@ -17,6 +18,7 @@ _NAMED: tuple[Method, ...] = (
     QBnB(boundary="constrained"),
     QBnB(order=3),
     QBnB(order="2+3"),
+    RDIS(),
 )
 
 

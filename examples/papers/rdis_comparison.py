@@ -1,0 +1,103 @@
+"""What the RDIS examples share: the paper's baselines, a race at equal CPU time, and its plot.
+
+The baselines run on the same compiled terms and optimisers as RDIS, so only the strategy differs.
+"""
+
+import argparse
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import bnb
+from bnb.heuristics.rdis.components import Components
+from bnb.heuristics.rdis.solver import RecursiveDecomposition
+
+
+@dataclass(frozen=True)
+class Descent(bnb.RDIS):
+    """Restarted descent on blocks of consecutive variables in turn. One block is plain CG or LM."""
+
+    blocks: int = 1
+
+    def _start(self, run):
+        return _Descending(run, self)
+
+
+class _Descending(RecursiveDecomposition):
+    def improve(self, recursion):
+        x, whole, count = recursion.x, recursion.whole, self.options.blocks
+        block_of = np.arange(len(x)) * count // len(x)
+        blocks = [
+            Components(whole.objective, whole.has_term, whole.has_variable & (block_of == k))
+            for k in range(count)
+        ]
+        while True:
+            before = whole.values(x).sum()
+            for block in filter(len, blocks):
+                yield from recursion.optimizer(block, x, 25 if count > 1 else 200, 3e-8)
+            if before - whole.values(x).sum() <= 1e-4 * abs(before):
+                self.look(recursion)
+                x[whole.variables] = recursion.uniform(whole.variables)
+
+
+def race(f, bounds, x0, methods, seconds):
+    """Print each method's best value after `seconds` of CPU time. Return its (time, value) rows."""
+    traces = {}
+    for name, method in methods.items():
+        traces[name] = trace(f, bounds, x0, method, seconds)
+        print(f"  {name:<16}{traces[name][-1, 1]:>16,.1f}", flush=True)
+    return traces
+
+
+def trace(f, bounds, x0, method, seconds=np.inf, target=-np.inf):
+    """Rows of (CPU time, best value), until the time is spent or the target is reached."""
+    rows, start = [], time.process_time()
+
+    def watch(result):
+        rows.append((time.process_time() - start, result.upper))
+        return rows[-1][0] >= seconds or result.upper <= target
+
+    # The callback ends the run. A `max_time` only lifts the default budget.
+    bnb.minimize(f, bounds, method=method, x0=x0, callback=watch, max_time=1e6, progress=False)
+    return np.array(rows)
+
+
+def warm_up():
+    """Compile or load the kernels, which no method should be charged for."""
+    for optimizer in ("cg", "lm"):
+        method = bnb.RDIS(optimizer=optimizer, passes=1)
+        bnb.minimize(lambda x: np.sum((x[1:] - x[:-1] ** 2) ** 2), [(2, 3)] * 30, method=method)
+
+
+def plot_races(races, path, label, scale="linear"):
+    """One panel of value against time for each of the named races."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(0.6 + 3.4 * len(races), 3.2), layout="constrained")
+    panels = figure.subplots(1, len(races), squeeze=False)[0]
+    for axes, (title, traces) in zip(panels, races.items(), strict=True):
+        for name, rows in traces.items():
+            axes.step(*rows.T, where="post", label=name)
+        axes.set(title=title, xlabel="CPU seconds", yscale=scale, xlim=(0, None))
+        finals = [rows[-1, 1] for rows in traces.values()]
+        if scale == "linear" and np.ptp(finals) > 0:  # the start would dwarf the differences
+            axes.set_ylim(min(finals) - 0.08 * np.ptp(finals), max(finals) + 0.5 * np.ptp(finals))
+    panels[0].set_ylabel(label)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.savefig(path, dpi=80)
+
+
+def make_parser(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--full", action="store_true", help="run the full size")
+    parser.add_argument("--seconds", type=_positive, help="CPU time for each method in a race")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="save value against time")
+    return parser
+
+
+def _positive(text):
+    if not 0 < float(text) < np.inf:
+        raise argparse.ArgumentTypeError(f"must be a positive number, got {text}")
+    return float(text)
