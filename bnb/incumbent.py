@@ -66,6 +66,8 @@ class Incumbent:
             np.minimum(np.maximum(points, least), most),
             np.maximum(np.minimum(points, most), least),
         )
+        if problem.integer is not None:  # the bounds may hold no whole number
+            lo[problem.integer[:, None] & ((lo != hi) | (lo != np.rint(lo)))] = np.nan
         return lo, problem.enclose(lo, hi, owner)
 
 

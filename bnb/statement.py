@@ -2,16 +2,22 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bnb.constraints.reading import join, read_constraints, read_integrality, round_to_whole
 from bnb.problem import Ends, Problem
 from intervalad.engine import PRIMITIVES, Floats, GraphBuilder, bind, extract, read_box, trace
 
 
 class Statement:
-    """The user's function and bounds. `sign` is -1 when maximising: solvers always minimise."""
+    """The user's problem. `sign` is -1 when maximising: solvers always minimise.
+
+    `recording` is unsimplified. Its outputs are f and then the constraints, whose limits are
+    `problem.allowed`.
+    """
 
     def __init__(
         self,
@@ -25,23 +31,31 @@ class Statement:
     ) -> None:
         if not callable(f):
             raise TypeError(f"f must be a function of the variables, got {f!r}")
-        if constraints or integrality is not None:
-            raise ValueError("constraints must be empty and integrality must be None")
         self.sign = sign
         self.lo, self.hi, self.names = read_box(bounds)
         self.start = None if x0 is None else self._read_start(x0)
         args = args if isinstance(args, tuple) else (args,)
         self.function = bind(f, len(self.lo), args, self.names)
-        self.recording = trace(self.function, box=(self.lo, self.hi), excluded=sign * math.inf)
-        builder = GraphBuilder(len(self.lo))
-        graph = self.recording.graph
+        integer = read_integrality(integrality, len(self.lo), self.names)
+        objective = trace(self.function, box=(self.lo, self.hi), excluded=sign * math.inf)
+        domain = Ends(self.lo.copy(), self.hi.copy())
+        graph, allowed = join(objective.graph, read_constraints(constraints, domain, self.names))
+        self.recording = replace(objective, graph=graph)
         if sign < 0:
-            objective = builder.include(graph, builder.inputs)[graph.outputs]
-            graph = builder.finish(builder.apply(PRIMITIVES["neg"], objective))
-        inner = Ends(*(end[:, None] for end in read_box(bounds, inward=True)[:2]))
-        exact = (inner.lo[:, 0] == self.lo).all() and (inner.hi[:, 0] == self.hi).all()
+            builder = GraphBuilder(len(self.lo))
+            outputs = builder.include(graph, builder.inputs)[graph.outputs]
+            outputs[0] = builder.apply(PRIMITIVES["neg"], outputs[0])
+            graph = builder.finish(outputs)
+        inner = Ends(*read_box(bounds, inward=True)[:2])
+        if integer is not None:
+            round_to_whole(domain, inner, integer)
         self.problem = Problem(
-            extract(graph), self.lo[:, None], self.hi[:, None], inner=None if exact else inner
+            extract(graph),
+            domain.lo[:, None],
+            domain.hi[:, None],
+            allowed=allowed,
+            integer=integer,
+            inner=None if np.array_equal(inner, domain) else Ends(*(end[:, None] for end in inner)),
         )
 
     def present(self, point: Floats) -> Any:

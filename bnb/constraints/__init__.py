@@ -1,0 +1,1 @@
+"""Constraints and whole variables: reading them, finding feasible points, and relaxing them."""
