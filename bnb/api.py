@@ -156,7 +156,7 @@ def value_range(f: Callable[..., Any], bounds: Any, args: Any = (), **options: A
     least = minimize(f, bounds, args, **options | {name: limits[name] / 2 for name in limits})
     if least.status is Status.INFEASIBLE:
         return Interval.empty()
-    left = {name: max(limits[name] - least[spent_in[name]], 0) for name in limits}
+    left: dict[str, Any] = {name: max(limits[name] - least[spent_in[name]], 0) for name in limits}
     most = maximize(f, bounds, args, **options | left)
     if most.status is Status.INFEASIBLE:
         return Interval.empty()

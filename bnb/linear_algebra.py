@@ -7,10 +7,10 @@ from intervalad.engine import Floats, kernel
 
 @kernel
 def solve_definite(matrix: Floats, rhs: Floats) -> bool:
-    """Overwrite `rhs` with the solution, using and destroying the lower triangle of `matrix`.
+    """Overwrite `rhs` with the solution, using and destroying the lower triangle of `matrix`, M.
 
-    Returns False if Cholesky's method breaks down. If it does not, then `matrix + E` is positive
-    semidefinite for some `abs(E[i, j]) <= 2 (n + 3) 2**-53 sqrt(matrix[i, i] matrix[j, j]) + 1e-160`
+    Returns False if Cholesky's method breaks down. If it does not, then `M + E` is positive
+    semidefinite for some `abs(E[i, j]) <= 2 (n + 3) 2**-53 sqrt(M[i, i] M[j, j]) + 1e-160`
     (Demmel, "On floating point errors in Cholesky"; the last term covers underflow).
     """
     n = len(rhs)

@@ -49,7 +49,8 @@ class Sweep:
 
     @property
     def constraints(self) -> Enclosures:
-        return Enclosures(*(part[1 : self.n_values] for part in self.rows))
+        (lo, hi, level), rows = self.rows, slice(1, self.n_values)
+        return Enclosures(lo[rows], hi[rows], level[rows])
 
     def derivative(self, order: int) -> Ends:
         """The gradient (n, batch), the Hessian (n, n, batch), and so on."""
@@ -58,7 +59,8 @@ class Sweep:
         return Ends(self.rows.lo[rows].reshape(shape), self.rows.hi[rows].reshape(shape))
 
     def take(self, columns: Indices) -> "Sweep":
-        rows = Enclosures(*(part.take(columns, axis=1) for part in self.rows))
+        lo, hi, level = self.rows
+        rows = Enclosures(lo.take(columns, 1), hi.take(columns, 1), level.take(columns, 1))
         return Sweep(rows, self.n, self.n_values)
 
 

@@ -97,6 +97,7 @@ ALGEBRAIC = {
     "equal": operator.eq,
     "lead": operator.gt,
     "where": lambda truth, x, y: x if truth else y,
+    "meet": lambda x, same: x,
     "jump": lambda stairs: 0,
     "arctan2_jump": lambda y, x: 0,
 }

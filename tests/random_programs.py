@@ -106,9 +106,21 @@ def random_bounds(rng, n):
     return [(a, a + float(rng.choice([0, 0.5, 1, 2, 2, 3, 3, 4.1]))) for a in starts]
 
 
+def random_rational_fit(rng):
+    n = int(rng.integers(1, 4))
+
+    def square():
+        quotient = ("div", *(random_tree(rng, range(n), 1, ["add"]) for _ in range(2)))
+        return ("square", ("sub", ("c", float(rng.uniform(-2, 2))), quotient))
+
+    return RandomProgram(("add", ("add", square(), square()), square()), random_bounds(rng, n))
+
+
 def random_program(seed, operations=None):
-    """One of: a free tree, a sum of squares, or a sum of parts. By default of a random class."""
+    """A free tree, a sum of squares, a sum of parts or a rational fit; by default of any class."""
     rng = np.random.default_rng(seed)
+    if operations is None and seed % 12 == 11:
+        return random_rational_fit(rng)
     names = list(operations or (SMOOTH, SMOOTH | KINKED, OPERATIONS)[rng.integers(3)])
     n, shape = int(rng.integers(1, 4)), rng.integers(3)
     tree = random_tree(rng, range(n), int(rng.integers(1, 5 if shape == 0 else 3)), names)
@@ -122,7 +134,7 @@ def random_program(seed, operations=None):
 
 
 def low_points(program, sign=1):
-    """Points that a wrong lower bound would exceed: the best of a grid, zoomed in on, and corners."""
+    """Points that a wrong lower bound would exceed: corners, and a grid's best, zoomed in on."""
     lo, hi = np.array(program.bounds, float).T
     rng, n = np.random.default_rng(0), len(lo)
     points = rng.uniform(lo, hi, (4000, n))

@@ -1,12 +1,12 @@
 """The bounding rules, one to a file. To add one, subclass `Rule` and list it here."""
 
 from bnb.bounders.contraction import Contraction
+from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.monotonicity import Monotonicity
-from bnb.bounders.taylor import Taylor
-from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.rational_fit import RationalFit
 from bnb.bounders.tangent_plane import TangentPlane
+from bnb.bounders.taylor import Taylor
 from bnb.problem import Problem
 from bnb.search.rule import Rule
 

@@ -160,4 +160,5 @@ def _choose_tangents(
             z = 2 * weights[k, box] * scale * residuals[k, box]
             multipliers[k, box] = z = z if abs(z) < np.inf else 0.0
             if z != 0:
-                offset[box] = add_up(offset[box], div_up(mul_up(z, z), 4 * weights[k, box]))
+                share = mul_up(0.25, div_up(mul_up(z, z), weights[k, box]))
+                offset[box] = add_up(offset[box], share)

@@ -35,7 +35,9 @@ class RationalFit(LeastSquares):
     @cached_property
     def squares(self) -> Squares:
         squares = self.problem.derive(find_squares)
-        data, quotients = self.problem.derive(_find_quotients) or ()
+        found = self.problem.derive(_find_quotients)
+        assert found is not None  # see `suits`
+        data, quotients = found
         numerators, denominators = squares.graph.args[quotients, :2].T
         builder = GraphBuilder(squares.graph.n_inputs)
         builder.include(squares.graph, builder.inputs)

@@ -58,7 +58,10 @@ class TangentPlane(Rule):
         point = np.where(((lo <= best) & (best <= hi)).all(axis=0), best, batch.centre)
         box = self.problem.inputs(*batch.reach(), batch.owner)
         lo, hi, level = self._program.enclose(*(np.concatenate([end, point]) for end in box))
-        bound_by(batch, LinearForm(point, np.where(level[0] >= CONTINUOUS, lo[1], -np.inf), lo[2:], hi[2:]))
+        bound_by(
+            batch,
+            LinearForm(point, np.where(level[0] >= CONTINUOUS, lo[1], -np.inf), lo[2:], hi[2:]),
+        )
 
     @cached_property
     def _program(self) -> Program:
@@ -73,7 +76,9 @@ def _lowered_plane(graph: Graph, n: int) -> Graph:
     on_box, at_point = builder.include(graph, box), builder.include(graph, point)
     curved = _curved_nodes(graph)
     reverse = gradient(graph, np.concatenate([np.arange(n), curved]))
-    slopes, adjoints = np.split(builder.include(reverse, point)[reverse.outputs[len(graph.outputs) :]], [n])
+    slopes, adjoints = np.split(
+        builder.include(reverse, point)[reverse.outputs[len(graph.outputs) :]], [n]
+    )
     terms = [at_point[graph.outputs[:1]]]
     for op in np.unique(graph.ops[curved]):
         alike = graph.ops[curved] == op
@@ -113,13 +118,17 @@ def _departure(name: str) -> Graph:
     by_slopes = builder.total(builder.apply(_MUL, change[1:], steps))
     local = builder.apply(PRIMITIVES["meet"], by_values, by_slopes)
     if name in _CONVEX | _CONCAVE:
-        local = builder.apply(_MAXIMUM if name in _CONVEX else _MINIMUM, local, builder.constant(0.0))
+        local = builder.apply(
+            _MAXIMUM if name in _CONVEX else _MINIMUM, local, builder.constant(0.0)
+        )
     elif arity == 1 or name in ("pown", "div", "power"):
         second = jacobian(first.with_outputs(first.outputs[1:]))
         hessian = builder.include(second, box)[second.outputs[arity:]]
         products = builder.apply(_MUL, steps[:, None], steps).ravel()
         twice = builder.total(builder.apply(_MUL, hessian, products))
-        local = builder.apply(PRIMITIVES["meet"], local, builder.apply(_MUL, twice, builder.constant(0.5)))
+        local = builder.apply(
+            PRIMITIVES["meet"], local, builder.apply(_MUL, twice, builder.constant(0.5))
+        )
     return extract(builder.finish(local))
 
 

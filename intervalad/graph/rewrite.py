@@ -159,7 +159,7 @@ def _needless_root(view: _View, node: int) -> Form | None:
 
 
 def _power_of_data(view: _View, node: int) -> Form | None:
-    """A fixed base needs its logarithm only once. A base of zero is smooth in positive exponents."""
+    """A fixed base needs its logarithm only once. Zero is smooth in positive exponents."""
     base, exponent, _ = view.args[node]
     if (view.number(base) or 0) > 0:
         return ("exp", ("mul", exponent, ("log", base)))

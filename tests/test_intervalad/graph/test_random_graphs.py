@@ -14,7 +14,8 @@ from tests.soundness import EFFORT, LANDMARKS, RESTRICTED, as_batch
 
 N_INPUTS, BITS = 2, 500
 # `jump` reads its argument's enclosure as a staircase, so it only makes sense in a derivative.
-ANY = sorted(name for name in PRIMITIVES if name not in ("jump", "arctan2_jump", "lead"))
+# `meet` needs two forms of one function.
+ANY = sorted(PRIMITIVES.keys() - {"jump", "arctan2_jump", "lead", "meet"})
 COMMON = "add add sub mul mul div neg sqrt abs maximum minimum where where floor".split()  # noqa: SIM905
 
 

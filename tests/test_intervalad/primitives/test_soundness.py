@@ -10,10 +10,11 @@ from intervalad.engine import EMPTY, PRIMITIVES
 from intervalad.primitives.base import Formula, Span
 from tests import oracle, soundness
 
-every_primitive = pytest.mark.parametrize("name", sorted(PRIMITIVES))
+# The arguments of `meet` must be forms of one function, so the tests of rewrites check it.
+every_primitive = pytest.mark.parametrize("name", sorted(PRIMITIVES.keys() - {"meet"}))
 
 
-@every_primitive
+@pytest.mark.parametrize("name", sorted(PRIMITIVES))
 def test_has_an_oracle_and_a_rule_for_each_sweep(name):
     primitive = PRIMITIVES[name]
     assert name in oracle.MEANINGS, "add its meaning to tests/oracle.py"
