@@ -13,7 +13,7 @@ from bnb.parallel.threads import Threads
 from bnb.result import MESSAGES, Result, Sample, Status
 from bnb.run import Run
 from bnb.statement import Statement
-from intervalad.engine import rounding, show_progress, tighten
+from intervalad.engine import check_processor, rounding, show_progress, tighten
 
 _LONGEST_HISTORY = 2000
 
@@ -34,6 +34,7 @@ class Driver:
     def __init__(
         self, statement: Statement, method: Method, options: Options, budget: Budget
     ) -> None:
+        check_processor()
         self.statement, self.method, self.options = statement, method, options
         self._refuse_what_is_not_honoured()
         problem, rng = statement.problem, np.random.default_rng(options.rng)
@@ -78,6 +79,7 @@ class Driver:
 
     def result(self, status: Status) -> Result:
         """The state of the solve, in the user's terms."""
+        check_processor()  # a callback or a black box may have changed its mode
         statement, budget, sign = self.statement, self.run.budget, self.statement.sign
         point = self.run.incumbent.x[:, 0]
         found = not np.isnan(point).any()

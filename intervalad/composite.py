@@ -13,6 +13,7 @@ from intervalad.interval.conversion import NOTHING, Ends
 from intervalad.interval.evaluation import run_elementwise, swept_ends
 from intervalad.interval.sets import plain
 from intervalad.primitives.base import EMPTY, ENTIRE, PRIMITIVES, SMOOTH, Span
+from intervalad.processor import check_processor
 from intervalad.tracing import bind, is_traced, trace
 
 
@@ -113,6 +114,7 @@ def call(
     function: Callable[..., Any], args: Any, kwargs: dict[str, Any], *, trusted: bool = True
 ) -> Any:
     """Enclose `function(*args, **kwargs)`. A user's own function is not `trusted`."""
+    check_processor()
     recorded = _Call(function, (args, kwargs), trusted)
     if trusted and not any(_shape(leaf) for leaf in leaves((args, kwargs))):
         lo, hi = np.reshape(_run_in_python(recorded), (-1, 2)).T

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from intervalad.interval.literals import Exact, parse, scaled
+from intervalad.processor import check_processor
 
 # Two Python floats, or two float arrays of one shape with at least one axis.
 Ends: TypeAlias = tuple[Any, Any]
@@ -25,6 +26,7 @@ class NotANumberError(TypeError):
 
 def round_down(value: Exact) -> float:
     """The greatest float that is at most `value`."""
+    check_processor()
     if isinstance(value, float):
         return value + 0.0
     if abs(value) > LARGEST:

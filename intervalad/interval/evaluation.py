@@ -9,6 +9,7 @@ import numpy as np
 
 from intervalad.interval.conversion import NOTHING, Ends
 from intervalad.primitives.base import EMPTY, PRIMITIVES, SMOOTH, Span
+from intervalad.processor import check_processor
 
 if TYPE_CHECKING:
     from intervalad.sweeps.program import Enclosures, Program
@@ -18,6 +19,7 @@ _LARGEST_POWN = 2.0**52
 
 def evaluate(name: str, *operands: Ends) -> Ends:
     """The ends of a primitive's value. Arrays broadcast."""
+    check_processor()
     if name == "power":
         name, operands = _simplest_power(*operands)
     spans = []

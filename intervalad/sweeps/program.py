@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from intervalad.graph.nodes import Floats, Graph
 from intervalad.primitives.base import EMPTY
+from intervalad.processor import check_processor
 from intervalad.sweeps.instructions import VECTOR
 from intervalad.sweeps.interpreter import Code, Levels, sweep_boxes, sweep_points
 from intervalad.sweeps.schedule import contraction_code, evaluation_code
@@ -41,6 +42,7 @@ class _Instructions:
         return min(self._width, (count // VECTOR + 1) * VECTOR)
 
     def _sweep(self, lo: Floats, hi: Floats, n_rows: int, n_results: int) -> Enclosures:
+        check_processor()
         lo, hi = _as_batch(lo, n_rows), _as_batch(hi, n_rows)
         if lo.shape != hi.shape:
             raise ValueError(f"lower ends of shape {lo.shape} meet upper ends of shape {hi.shape}")
