@@ -51,7 +51,8 @@ def _sides(box: Any) -> list[Any]:
         return list(zip(lo.tolist(), hi.tolist(), strict=True))
     if isinstance(box, Interval):
         if box.ndim != 1:
-            raise ValueError(f"it is an Interval of shape {box.shape}")
+            hint = "" if box.shape else " (for one variable, write [x])"
+            raise ValueError(f"it is an Interval of shape {box.shape}{hint}")
         return list(box)
     if hasattr(box, "__array__"):
         box = np.asarray(box).tolist()
@@ -76,7 +77,9 @@ def _side(side: Any, label: str | int, inward: bool) -> tuple[float, float]:
         lower = exact_ends(-math.inf if side[0] is None else side[0])
         upper = exact_ends(math.inf if side[1] is None else side[1])
     else:
-        raise refusal("is not a pair (for one variable, write [(lo, hi)])")
+        raise refusal(
+            "is not a pair (for one variable, write [(lo, hi)]; for a point, Interval(x))"
+        )
     if lower is None or upper is None:
         raise refusal("is empty")
     if lower[0] != lower[0] or upper[1] != upper[1]:

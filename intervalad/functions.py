@@ -13,8 +13,7 @@ import numpy as np
 
 from intervalad.composite import leaves
 from intervalad.interval import Interval
-from intervalad.interval.evaluation import evaluate
-from intervalad.interval.sets import operand_ends
+from intervalad.interval.dispatch import apply_primitive
 from intervalad.primitives import PRIMITIVES
 from intervalad.tracing import apply, is_traced
 
@@ -35,7 +34,7 @@ def _primitive(on_numbers: _Function) -> _Function:
         if any(map(is_traced, items)):
             return apply(PRIMITIVES[name], *args)
         if any(isinstance(item, Interval) for item in items):
-            return Interval._of(evaluate(name, *map(operand_ends, args)))
+            return Interval._of(apply_primitive(name, args))
         return on_numbers(*args)
 
     return cast(_Function, function)

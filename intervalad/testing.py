@@ -33,7 +33,7 @@ _NASTY = (
 
 
 def _floats(lo: float, hi: float) -> st.SearchStrategy[float]:
-    """Finite floats from lo to hi. They shrink to the first kind, which shrinks to round numbers."""
+    """Finite floats from lo to hi. They shrink to the first kind, and so to round numbers."""
     lo, hi = max(lo, -_LARGEST), min(hi, _LARGEST)
     landmarks = [lo, hi, *_NASTY, *(-value for value in _NASTY)]
     nearby = [math.nextafter(v, toward) for v in landmarks for toward in (v, -math.inf, math.inf)]

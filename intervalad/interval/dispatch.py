@@ -2,15 +2,22 @@
 
 import operator
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from intervalad.errors import UndecidedError
 from intervalad.interval import sums
-from intervalad.interval.conversion import LARGEST, NotANumberError, outer_ends
+from intervalad.interval.conversion import (
+    LARGEST,
+    NOTHING,
+    Ends,
+    NotANumberError,
+    checked,
+    outer_ends,
+)
 from intervalad.interval.evaluation import evaluate
-from intervalad.interval.sets import IntervalSet, operand_ends
+from intervalad.interval.sets import IntervalSet, operand_ends, plain
 from intervalad.primitives import PRIMITIVES
 
 # fmt: off
@@ -36,6 +43,7 @@ _REARRANGEMENTS = {
 }
 _JOINS = {np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack}
 _ELEMENTWISE = {np.clip, np.sinc, np.round, np.where}
+_POSITIONS = {np.argmin, np.argmax, np.argsort}
 # fmt: on
 
 
@@ -52,17 +60,21 @@ def ufunc_call(
         if name in _SET_OPERATORS:
             return _SET_OPERATORS[name](*(kind._of(outer_ends(arg)) for arg in args))
         if name in PRIMITIVES:
-            read = partial(_limit_ends, name) if name in ("minimum", "maximum") else operand_ends
             try:
-                return kind._of(evaluate(name, *map(read, args)))
+                return kind._of(apply_primitive(name, args))
             except NotANumberError:
                 return NotImplemented
         if ufunc is np.matmul:
             return sums.matmul(*(kind._of(operand_ends(arg)) for arg in args))
+    if method == "reduce" and name in ("bitwise_or", "bitwise_and"):
+        return _reduce_sets(args[0], name == "bitwise_or", **kwargs)
     from intervalad import composite
 
     if method == "__call__" and not kwargs and ufunc.signature is None:
-        return composite.call_elementwise(ufunc, args)
+        result = composite.call_elementwise(ufunc, args)
+        if ufunc is np.remainder:  # it lies between 0 and the divisor, also across a jump
+            return result & (kind._of(operand_ends(args[1])) | 0)
+        return result
     return composite.call(ufunc if method == "__call__" else getattr(ufunc, method), args, kwargs)
 
 
@@ -71,11 +83,29 @@ def _has_own_dispatch(value: Any) -> bool:
     return not known and type(value).__module__.startswith("intervalad.")
 
 
-def _limit_ends(name: str, value: Any) -> Any:
-    """An infinity that limits nothing, as in `minimum(x, inf)`, acts like a far half-line."""
-    if isinstance(value, float) and value == (np.inf if name == "minimum" else -np.inf):
-        return (LARGEST, np.inf) if value > 0 else (-np.inf, -LARGEST)
-    return operand_ends(value)
+def apply_primitive(name: str, args: Any) -> Ends:
+    """The ends of a primitive's value on intervals and plain numbers."""
+    if name not in ("minimum", "maximum"):
+        return evaluate(name, *map(operand_ends, args))
+    # An infinity that limits nothing, as in `minimum(x, inf)`, acts like a far half-line.
+    operands = []
+    for lo, hi in map(outer_ends, args):
+        if name == "minimum":
+            lo = plain(np.where((lo == np.inf) & (hi == np.inf), LARGEST, lo))
+        else:
+            hi = plain(np.where((lo == -np.inf) & (hi == -np.inf), -LARGEST, hi))
+        operands.append(checked(lo, hi))
+    return evaluate(name, *operands)
+
+
+def _reduce_sets(x: Any, is_hull: bool, axis: Any = 0, keepdims: bool = False) -> Any:
+    """The hull or the intersection along an axis."""
+    options = {"axis": axis, "keepdims": keepdims}
+    if is_hull:
+        lo, hi = np.min(x.lo, initial=np.inf, **options), np.max(x.hi, initial=-np.inf, **options)
+    else:
+        lo, hi = np.max(x.lo, initial=-np.inf, **options), np.min(x.hi, initial=np.inf, **options)
+    return x._of((np.where(lo > hi, NOTHING[0], lo), np.where(lo > hi, NOTHING[1], hi)))
 
 
 def function_call(
@@ -99,8 +129,18 @@ def function_call(
         return sums.total(args[0], **kwargs)
     if function is np.dot and len(args) == 2 and {np.ndim(arg) for arg in args} <= {1, 2}:
         return np.matmul(*args)
+    if function is np.array_equal:  # as `==`, it compares sets
+        x, y = (kind._of(outer_ends(arg)) for arg in args[:2])
+        return np.shape(x) == np.shape(y) and bool(np.all(x == y))
     from intervalad import composite
 
     if function in _ELEMENTWISE and not kwargs:
         return composite.call_elementwise(function, args)
-    return composite.call(function, args, kwargs)
+    result = composite.call(function, args, kwargs)
+    if function not in _POSITIONS:
+        return result
+    if np.any(result.lo != result.hi):
+        raise UndecidedError(
+            f"{function.__name__} differs between points of the intervals; apply it to .lo or .hi"
+        )
+    return plain(np.asarray(result.lo, np.intp))

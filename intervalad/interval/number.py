@@ -7,10 +7,11 @@ from typing import Any, NoReturn
 import numpy as np
 
 from intervalad.interval import dispatch, exact
-from intervalad.interval.conversion import NOTHING, Ends, checked, outer_ends
+from intervalad.interval.conversion import NOTHING, Ends, NotANumberError, checked, outer_ends
 from intervalad.interval.evaluation import evaluate
 from intervalad.interval.printing import format_array, format_interval, represent
 from intervalad.interval.sets import IntervalSet, operand_ends, operator
+from intervalad.processor import check_processor
 
 _Operator = Callable[[Any, Any], "Interval"]
 
@@ -67,6 +68,7 @@ class Interval(IntervalSet):
     __slots__ = ()
 
     def __new__(cls, lo: Any, hi: Any = None) -> "Interval":
+        check_processor()
         least, most = outer_ends(lo)
         may_be_empty = True
         if hi is not None:
@@ -89,7 +91,12 @@ class Interval(IntervalSet):
         >>> print(Interval.from_pairs([(0, 1), (2, 3)]))
         [[0, 1] [2, 3]]
         """
-        lo, hi = outer_ends(pairs)
+        try:
+            lo, hi = outer_ends(pairs)
+        except NotANumberError:  # another form of box, as with None for a missing end
+            from intervalad.boxes import read_box
+
+            return cls(*read_box(pairs, "pairs")[:2])
         if np.shape(lo)[-1:] != (2,):
             raise ValueError(f"pairs must have the shape (..., 2), not {np.shape(lo)}")
         return cls(lo[..., 0], hi[..., 1])
@@ -150,6 +157,9 @@ class Interval(IntervalSet):
             "in place of math.sin and its kin, call ia.sin or np.sin"
         )
 
+    def __int__(self) -> NoReturn:
+        raise TypeError("an Interval is not an int. Take int(x.lo) or int(x.hi), or ia.trunc(x)")
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the array; `()` for a scalar."""
@@ -174,6 +184,15 @@ class Interval(IntervalSet):
         """The same elements in another shape."""
         lo, hi = (np.asarray(end).reshape(*shape) for end in self._ends)
         return self._of((lo, hi))
+
+    def transpose(self, *axes: Any) -> "Interval":
+        """The same elements with the axes reversed, or in the given order."""
+        lo, hi = (np.asarray(end).transpose(*axes) for end in self._ends)
+        return self._of((lo, hi))
+
+    def tolist(self) -> Any:
+        """Nested lists of scalar intervals."""
+        return [row.tolist() for row in self] if self.shape else self
 
     def __len__(self) -> int:
         if not self.shape:
@@ -234,12 +253,14 @@ class Interval(IntervalSet):
     __pow__, __rpow__ = _arithmetic("power")
     __mod__, __rmod__ = _composite(np.remainder)
     __floordiv__, __rfloordiv__ = _composite(np.floor_divide)
+    __divmod__, __rdivmod__ = _composite(lambda x, y: (x // y, x % y))
     __matmul__, __rmatmul__ = _composite(np.matmul)
     __floor__, __ceil__, __trunc__ = _method(np.floor), _method(np.ceil), _method(np.trunc)
     sum, prod, mean = _method(np.sum), _method(np.prod), _method(np.mean)
     min, max, clip = _method(np.min), _method(np.max), _method(np.clip)
-    dot, cumsum = _method(np.dot), _method(np.cumsum)
-    ravel, transpose = _method(np.ravel), _method(np.transpose)
+    var, std, dot, cumsum = _method(np.var), _method(np.std), _method(np.dot), _method(np.cumsum)
+    ravel, flatten, squeeze = _method(np.ravel), _method(np.ravel), _method(np.squeeze)
+    copy = _method(np.copy)
 
 
 # On an array of objects, such as np.array([x, y]), NumPy calls each element's method instead.

@@ -96,6 +96,8 @@ def represent(lo: Any, hi: Any) -> str:
     if isinstance(lo, float):
         if lo > hi:
             return "Interval.empty()"
+        if (lo, hi) == (-math.inf, math.inf):
+            return "Interval.entire()"
         ends = [lo] if lo == hi else [lo, hi]
         return f"Interval({', '.join(repr(v if math.isfinite(v) else str(v)) for v in ends)})"
     if not lo.size:

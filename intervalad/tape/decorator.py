@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial, reduce, update_wrapper
 from typing import Any
 
-import numpy as np
-
 from intervalad import composite
 from intervalad.interval import Interval
 from intervalad.tape.batches import Batch, read_batch
@@ -70,12 +68,8 @@ class traced:
     def _on(self, box: Any, args: Any, *, values_only: bool = False) -> tuple[Tape, Batch]:
         batch = read_batch(box)
         bound = bind(self._traced_function, len(batch.lo), args, batch.names)
-        lo, hi = batch.hull()
-        if not values_only:
-            # Derivatives on a face depend on the branches just outside it, so record those too.
-            with np.errstate(over="ignore"):
-                lo, hi = np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf)
-        return Tape(bound, (lo, hi)), batch
+        tape = Tape(bound, batch.hull()) if values_only else Tape._around(bound, *batch.hull())
+        return tape, batch
 
     def record(self, n: int, args: Any = ()) -> Tape:
         """The function's `Tape`, for n variables."""

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -44,12 +45,14 @@ class Tape:
 
     A box is a sequence of (lo, hi) pairs, an `Interval` of shape (n,), a `scipy.optimize.Bounds`
     or a dict of the parameters' names to pairs. An `Interval` of shape (batch, n) is a batch of
-    boxes, and each result gains that leading axis. If the function returns an array, its axes come
-    next, and those of a derivative last, with the variables in the order of the box.
+    boxes, and each result gains that leading axis. If the function returns an array of several
+    elements, its axes come next. Those of a derivative are last, in the order of the box.
     """
 
     def __init__(self, bound: BoundFunction, box: tuple[Floats, Floats] | None = None) -> None:
         """Record a function. With a box, the tape is good inside that box only."""
+        if not isinstance(bound, BoundFunction):
+            raise TypeError("make a Tape with intervalad.record(f, n)")
         from intervalad.engine import extract
 
         recording = trace(bound, box=box, vector=True)
@@ -57,11 +60,24 @@ class Tape:
         merged = extract(recording.graph.with_outputs(np.append(outputs, list(marks.values()))))
         self._graph: Graph = merged.with_outputs(merged.outputs[: len(outputs)])
         self._marks = dict(zip(marks, merged.outputs[len(outputs) :].tolist(), strict=True))
-        self._shape = recording.shape
+        self._shape = () if len(outputs) == 1 else recording.shape
+        # Recorded on a box, it knows nothing of the branches just outside.
+        self._best_level = SMOOTH if box is None else CONTINUOUS
         self._names = _variable_names(bound)
         title = getattr(bound.function, "__name__", "")
         self._title = title if title.isidentifier() else "f"
         self._compiled: dict[int, Any] = {}
+
+    @classmethod
+    def _around(cls, bound: BoundFunction, lo: Floats, hi: Floats) -> "Tape":
+        """A tape for one box. Smoothness on a face depends on what lies just outside it."""
+        with np.errstate(over="ignore", under="ignore"):
+            wider = np.nextafter(lo, -np.inf), np.nextafter(hi, np.inf)
+        with suppress(Exception):  # a fault inside the box is raised again below
+            tape = cls(bound, wider)
+            tape._best_level = SMOOTH
+            return tape
+        return cls(bound, (lo, hi))
 
     def enclose(self, box: Any) -> Interval:
         """An interval that holds the value at each point of the box where it is defined."""
@@ -170,6 +186,7 @@ class Tape:
         if 0 not in self._compiled:
             self._compiled[0] = Program(self._graph)
         values = self._compiled[0].enclose(batch.lo, batch.hi)
+        np.minimum(values.level, int(self._best_level), out=values.level)
         if (is_empty := batch.lo > batch.hi).any():  # the sweep misses a side that f ignores
             values.level[:, is_empty.any(axis=0)] = EMPTY
         return values

@@ -83,6 +83,8 @@ def test_a_batch_gives_what_its_boxes_give(tape, count):
         (lambda x: x - 2 * np.floor(x), (0.5, 1), "[entire]", (inf,) * 3, (1, 0, 0)),
         (lambda x: np.where(x == 0, 0, x), (0, 0), "[entire]", (inf,) * 3, (1, 1, 0)),
         (lambda x: 0 if x == 0 else x, (0, 0), "[entire]", (inf,) * 3, (1, 1, 0)),
+        (lambda x: x if x >= 0 else -2 * x, (0, 1), "[1]", (1, 0, 0), (1, 1, 0)),
+        (lambda x: x * x if x <= 1 else inf, (0, 1), "[0, 2]", (2, 2, 0), (1, 1, 0)),
         (lambda x: np.arctan2(x, -1), (-1, 1), "[entire]", (inf,) * 3, (1, 0, 0)),
         (np.sqrt, (0, 4), "[0.25, inf]", (inf,) * 3, (1, 1, 0)),
         (lambda x: 1 / x, (-1, 1), "[entire]", (inf,) * 3, (0, 0, 0)),
@@ -116,6 +118,12 @@ def test_array_results_have_a_jacobian():
     f = ia.traced(lambda x: [x[0] * x[1], x[1], 2.0])
     assert list(f.enclose([(1, 2), (3, 3)])) == [Interval(3, 6), 3, 2]
     assert np.all(f.gradient([(2, 2), (3, 3)]) == [[3, 2], [0, 1], [0, 0]])
+
+
+def test_a_result_of_one_element_is_a_scalar():
+    f = ia.traced(lambda x: x**2)
+    assert f.enclose([(1, 2)]).shape == ()
+    assert f.hessian([(1, 2)]).tolist() == [[2]]
 
 
 def test_an_empty_side_empties_the_result():

@@ -17,7 +17,8 @@ CALLS = [
     "7 % a[0, 0]", "np.add.reduce(a)", "np.outer(a[0], a[1])", "np.diff(a)", "abs(-a)",
     "np.reciprocal(a)", "a ** np.array([1, 2, 3])", "np.sqrt(np.array([a[0, 2], a[1, 0]]))",
     "np.polyval([1, 2, 3], a[0])", "np.split(a, 3, axis=1)[1]", "np.divmod(a, 4)[1]",
-    "np.zeros_like(a)", "np.sort(a[0])", "np.einsum('ij,ij->i', a, a)",
+    "np.zeros_like(a)", "np.sort(a[0])", "np.einsum('ij,ij->i', a, a)", "a.std(axis=0)",
+    "a.flatten()", "a[None].squeeze()", "a[None].transpose(2, 0, 1)", "divmod(7, a)[0]",
 ]  # fmt: skip
 
 
@@ -54,3 +55,31 @@ def test_functions_work_alike_on_every_kind_of_value(name):
     assert function(*map(Interval, point)).mid == expected
     assert function(*(Interval([v, v]) for v in point)).mid[1] == expected
     assert ia.record(lambda x: function(*x), len(point)).enclose(Interval(point)).mid == expected
+
+
+def test_hull_and_intersection_along_an_axis():
+    x = Interval([[0, 5], [1, 8]], [[2, 6], [3, 9]])
+    assert np.bitwise_or.reduce(x).tolist() == [Interval(0, 3), Interval(5, 9)]
+    assert np.bitwise_and.reduce(x).tolist() == [Interval(1, 2), Interval.empty()]
+    assert np.bitwise_or.reduce(x, axis=None) == Interval(0, 9)
+
+
+def test_answers_that_are_not_real_numbers():
+    x = Interval([4, 0, 1], [5, 2, 3])
+    assert x[np.argmax(x)] == Interval(4, 5)
+    with pytest.raises(ia.UndecidedError, match="argmin"):
+        np.argmin(x)
+    assert np.array_equal(x, x.copy()) is True
+    assert np.array_equal(x, x + 1) is np.array_equal(x, x[:2]) is False
+    with pytest.raises(TypeError, match="nextafter"):
+        np.nextafter(x, 1)
+
+
+def test_remainders_and_limits():
+    assert Interval(1, 2) % 1 == Interval(0, 1)
+    assert divmod(Interval(1, 9), -2) == (Interval(-5, -1), Interval(-2, 0))
+    assert ia.minimum(Interval(1, 2), np.inf) == Interval(1, 2)
+    assert np.maximum(Interval(1, 2), [-np.inf, 3]).tolist() == [Interval(1, 2), 3]
+    assert np.minimum(Interval.empty(), np.inf).is_empty
+    with pytest.raises(ValueError, match="infinity"):
+        np.minimum(Interval(1, 2), -np.inf)
