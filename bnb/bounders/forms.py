@@ -38,6 +38,13 @@ def bound_by(batch: Batch, form: LinearForm) -> None:
     _bound_and_trim(batch.lo, batch.hi, batch.lower, *form, batch.cutoff)
 
 
+def least_value(lo: Floats, hi: Floats, form: LinearForm) -> Floats:
+    """The form's least value on each box, rounded down. This trims nothing."""
+    least = np.full(len(form.value), -np.inf)
+    _bound_and_trim(lo, hi, least, *form, np.full(len(least), np.inf))
+    return least
+
+
 def taylor_form(batch: Batch, at_centre: Sweep, on_box: Sweep) -> LinearForm:
     """A plane below a function, from its slope at `batch.centre` and Hessian on `batch.reach()`.
 

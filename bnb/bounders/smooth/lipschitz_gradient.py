@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from bnb.bounders.smooth.base import SmoothRule, contract, down, reach_from, up
+from bnb.bounders.forms import LinearForm, least_value
+from bnb.bounders.smooth.base import SmoothRule, down, reach_from
 from bnb.search.batch import Batch
 from intervalad.engine import SMOOTH
 
@@ -20,5 +21,5 @@ class LipschitzGradientBound(SmoothRule):
         # plane, so a bound must start from the centre.
         batch.sample(np.where(slopes.lo > 0, batch.lo, batch.hi))
         bend, weights = self.remainder(sweep, reach)
-        drop = up(contract(slopes.magnitude, reach) + bend)
-        self.conclude(batch, sweep.level >= SMOOTH, down(at_centre.value.lo - drop), weights)
+        plane = LinearForm(batch.centre, down(at_centre.value.lo - bend), *slopes)
+        self.conclude(batch, sweep.level >= SMOOTH, least_value(batch.lo, batch.hi, plane), weights)

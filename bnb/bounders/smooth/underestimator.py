@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnb.bounders.forms import LinearForm, least_value
 from bnb.bounders.smooth.base import up
 from bnb.linear_algebra import minimize_quadratic
 from bnb.problem import Indices
@@ -28,14 +29,14 @@ def convex_bound(batch: Batch, columns: Indices, shift: Floats, scale: Floats) -
         if step:
             sweep = batch.problem.enclose(points, points, owner, 2)
             run.incumbent.offer(points, owner, sweep)
-        value, least = sweep.value.lo.copy(), np.empty(len(columns))
-        _bound_and_step(
-            lo, hi, alpha, points, value, *sweep.derivative(1), sweep.derivative(2).hi, least
-        )
+        slopes = (end.copy() for end in sweep.derivative(1))
+        plane = LinearForm(points.copy(), sweep.value.lo.copy(), *slopes)
+        _bend_and_step(lo, hi, alpha, points, *plane[1:], sweep.derivative(2).hi)
+        least = least_value(lo, hi, plane)
         bounds[columns] = np.fmax(bounds[columns], least)
         # Further steps matter only while F's minimum may lie on either side of the target.
         target = run.targets()[owner]
-        going = np.flatnonzero((least < target) & ((value >= target) | (step == 0)))
+        going = np.flatnonzero((least < target) & ((plane.value >= target) | (step == 0)))
         if not len(going) or run.budget.is_late:
             break
         columns, alpha, points = columns[going], alpha.take(going, 1), points.take(going, 1)
@@ -43,7 +44,7 @@ def convex_bound(batch: Batch, columns: Indices, shift: Floats, scale: Floats) -
 
 
 @kernel
-def _bound_and_step(
+def _bend_and_step(
     lo: Floats,
     hi: Floats,
     alpha: Floats,
@@ -52,14 +53,12 @@ def _bound_and_step(
     slope_lo: Floats,
     slope_hi: Floats,
     hessian: Floats,
-    least: Floats,
 ) -> None:
-    """Turn `value` from f's into F's, bound F in `least`, and move `points` by a Newton step."""
+    """Turn the value and the slopes from f's into F's, and move `points` by a Newton step."""
     n = len(lo)
     matrix, scratch = np.empty((n, n)), np.empty((n + 1, n))
     left, right, slope, step = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
     for box in range(len(value)):
-        fall = 0.0
         for i in range(n):
             x, a = (points[i, box], points[i, box]), (alpha[i, box], alpha[i, box])
             back = span_sub((lo[i, box], lo[i, box]), x)
@@ -68,13 +67,12 @@ def _bound_and_step(
             tilt = span_sub(
                 (slope_lo[i, box], slope_hi[i, box]), span_mul(a, span_add(back, ahead))
             )
-            fall = add_down(fall, span_mul(tilt, (back[0], ahead[1]))[0])
+            slope_lo[i, box], slope_hi[i, box] = tilt
             left[i], right[i], slope[i], step[i] = back[0], ahead[1], tilt[0], 0.0
             for j in range(n):
                 matrix[i, j] = hessian[i, j, box]
             # The small last term lets a step be taken along a direction without curvature.
             matrix[i, i] += 2 * a[0] + 1e-12 * abs(tilt[0]) / (right[i] - left[i] + 1e-300)
-        least[box] = add_down(value[box], fall)
         minimize_quadratic(matrix, slope, left, right, step, scratch)
         for i in range(n):
             if abs(step[i]) < np.inf:
