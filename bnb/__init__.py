@@ -1,6 +1,7 @@
 """Prove the global minimum of a plain NumPy function, by branch and bound."""
 
 from bnb.api import maximize, minimize, value_range
+from bnb.conditional import minimize_conditional
 from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
@@ -18,5 +19,6 @@ __all__ = [
     "Status",
     "maximize",
     "minimize",
+    "minimize_conditional",
     "value_range",
 ]
