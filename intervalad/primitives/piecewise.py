@@ -42,7 +42,8 @@ JUMP: Primitive = Primitive(
     name="jump",
     arity=1,
     enclose=lambda stairs: select(stairs.lo == stairs.hi, _ZERO, ENTIRE),
-    partials=lambda result, stairs: (result,),
+    # Not `result` itself: the chain rule would square it, and so claim a sign for the spike.
+    partials=lambda result, stairs: (JUMP(result),),
     narrow=keep_arguments,
     approximate=lambda stairs: 0.0,
 )

@@ -99,6 +99,12 @@ def test_kinks_jumps_and_poles(f, side, slope, constants, flags):
     assert function.regularity([side]) == flags
 
 
+@pytest.mark.parametrize("order", [2, 3])
+@pytest.mark.parametrize("kink", [abs, lambda x: np.maximum(3 * x - 1, 2 - x)])
+def test_higher_derivatives_across_a_kink_are_the_whole_line(kink, order):
+    assert ia.record(lambda x: kink(x[0]), 1).derivative([(-2, 3)], order).is_entire.all()
+
+
 def test_a_long_chain_stays_sparse(monkeypatch):
     monkeypatch.setattr(tensors, "_ENTRIES_AT_ONCE", 2**17)
     n = 600
