@@ -9,6 +9,8 @@ from math import inf, nextafter
 from intervalad.lanes import (
     Symbolic,
     divide,
+    maximum,
+    minimum,
     next_down,
     next_up,
     product_error,
@@ -59,6 +61,25 @@ def mul_down(a: float, b: float) -> float:
 def mul_up(a: float, b: float) -> float:
     """The least float that is at least `a * b`. Zero times infinity is zero."""
     return _multiply(a, b, True)
+
+
+def least_product(a: float, b: float, c: float, d: float) -> float:
+    """The greatest float that is at most both `a * b` and `c * d`."""
+    # Rounding is monotone, so in plain Python the nearest products often spare a directed one.
+    if (a * b < c * d) is True:
+        return _multiply(a, b, False)
+    if (a * b > c * d) is True:
+        return _multiply(c, d, False)
+    return minimum(mul_down(a, b), mul_down(c, d))
+
+
+def greatest_product(a: float, b: float, c: float, d: float) -> float:
+    """The least float that is at least both `a * b` and `c * d`. See `least_product`."""
+    if (a * b < c * d) is True:
+        return _multiply(c, d, True)
+    if (a * b > c * d) is True:
+        return _multiply(a, b, True)
+    return maximum(mul_up(a, b), mul_up(c, d))
 
 
 def div_down(a: float, b: float) -> float:

@@ -7,10 +7,18 @@ from typing import Any, NoReturn
 import numpy as np
 
 from intervalad.interval import dispatch, exact
-from intervalad.interval.conversion import NOTHING, Ends, NotANumberError, checked, outer_ends
+from intervalad.interval.conversion import (
+    NOTHING,
+    WHOLE_FLOATS,
+    Ends,
+    NotANumberError,
+    checked,
+    outer_ends,
+)
 from intervalad.interval.evaluation import evaluate
 from intervalad.interval.printing import format_array, format_interval, represent
 from intervalad.interval.sets import IntervalSet, operand_ends, operator
+from intervalad.primitives.base import PRIMITIVES, Span
 from intervalad.processor import check_processor
 
 _Operator = Callable[[Any, Any], "Interval"]
@@ -22,6 +30,34 @@ def _arithmetic(name: str) -> tuple[_Operator, _Operator]:
         operator(lambda self, other: self._of(evaluate(name, self._ends, other))),
         operator(lambda self, other: self._of(evaluate(name, other, self._ends))),
     )
+
+
+def _total(name: str) -> tuple[_Operator, _Operator]:
+    """`_arithmetic` for an operation that is defined everywhere, with a short cut for scalars."""
+    rule, new_span = PRIMITIVES[name].enclose, tuple.__new__
+
+    def quickened(general: _Operator, is_reflected: bool) -> _Operator:
+        def apply(self: "Interval", other: Any) -> "Interval":
+            if type(other) is Interval:
+                y = other._ends
+            elif type(other) in (float, int) and abs(other) <= WHOLE_FLOATS:
+                y = other + 0.0, other + 0.0
+            else:
+                return general(self, other)
+            x = self._ends
+            if not (type(x[0]) is type(y[0]) is float and x[0] <= x[1] and y[0] <= y[1]):
+                return general(self, other)
+            check_processor()
+            x, y = new_span(Span, x), new_span(Span, y)
+            lo, hi = rule(y, x) if is_reflected else rule(x, y)
+            made = object.__new__(type(self))
+            made._ends = lo + 0.0, hi + 0.0  # no negative zeros
+            return made
+
+        return apply
+
+    forward, reflected = _arithmetic(name)
+    return quickened(forward, False), quickened(reflected, True)
 
 
 def _composite(function: Callable[..., Any]) -> tuple[_Operator, _Operator]:
@@ -246,9 +282,9 @@ class Interval(IntervalSet):
         """Undo `z - other`. See `cancel_minus`."""
         return self.cancel_minus(-Interval(other))
 
-    __add__, __radd__ = _arithmetic("add")
-    __sub__, __rsub__ = _arithmetic("sub")
-    __mul__, __rmul__ = _arithmetic("mul")
+    __add__, __radd__ = _total("add")
+    __sub__, __rsub__ = _total("sub")
+    __mul__, __rmul__ = _total("mul")
     __truediv__, __rtruediv__ = _arithmetic("div")
     __pow__, __rpow__ = _arithmetic("power")
     __mod__, __rmod__ = _composite(np.remainder)

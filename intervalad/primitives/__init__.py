@@ -1,4 +1,4 @@
-"""One definition for each operation. Each module here holds a family, and registers it on import."""
+"""One definition for each operation. Each module holds a family, and registers it on import."""
 
 import importlib
 import pkgutil

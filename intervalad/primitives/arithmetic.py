@@ -1,7 +1,7 @@
 """The field operations, the square and its root. Every enclosure here is the tightest."""
 
 from intervalad import lanes
-from intervalad.lanes import maximum, minimum, select
+from intervalad.lanes import maximum, select
 from intervalad.primitives.base import (
     CONTINUOUS,
     EMPTY,
@@ -21,6 +21,8 @@ from intervalad.rounding import (
     add_up,
     div_down,
     div_up,
+    greatest_product,
+    least_product,
     mul_down,
     mul_up,
     sqrt_down,
@@ -44,12 +46,10 @@ def sub(x: Span, y: Span) -> Span:
 
 def mul(x: Span, y: Span) -> Span:
     # For each end of x, its sign says which end of y gives the least product.
-    least_lo, most_lo = select(x.lo >= 0, y, Span(y.hi, y.lo))
-    least_hi, most_hi = select(x.hi >= 0, y, Span(y.hi, y.lo))
-    return Span(
-        minimum(mul_down(x.lo, least_lo), mul_down(x.hi, least_hi)),
-        maximum(mul_up(x.lo, most_lo), mul_up(x.hi, most_hi)),
-    )
+    (a, b), (c, d) = x, y
+    least_a, most_a = select(a >= 0, (c, d), (d, c))
+    least_b, most_b = select(b >= 0, (c, d), (d, c))
+    return Span(least_product(a, least_a, b, least_b), greatest_product(a, most_a, b, most_b))
 
 
 def div(x: Span, y: Span) -> Span:

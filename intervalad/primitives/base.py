@@ -54,7 +54,7 @@ class Primitive:
     regularity
         `(*args) -> level`; `None` for an operation that is smooth everywhere.
     approximate
-        `(*floats) -> float`: a quick value without guarantee. The default is the enclosure's middle.
+        `(*floats) -> float`: a quick value without guarantee. By default, the enclosure's middle.
     """
 
     name: str
