@@ -51,6 +51,11 @@ class Run:
         """A run with its own incumbent, which spends this run's budget."""
         return replace(self, problem=problem, atol=atol, rtol=rtol, start=None)
 
+    def tolerances(self) -> Floats:
+        """For each instance, the gap that counts as closed; `atol` while there is no point."""
+        size = np.abs(self.incumbent.upper)
+        return np.maximum(self.atol, self.rtol * np.where(size < np.inf, size, 0.0))
+
     def targets(self) -> Floats:
         """For each instance, a lower bound that would close the gap; `inf` without a point."""
         upper = self.incumbent.upper.copy()  # another thread may lower it meanwhile
@@ -79,6 +84,10 @@ class Solver(ABC):
     @abstractmethod
     def lower(self) -> Floats:
         """For each instance, a proven lower bound; `inf` if it is proven to have no point."""
+
+    def reopen(self) -> None:
+        """Go on after `run.atol` was lowered, though `exhausted` was set."""
+        self.exhausted = None
 
     def live_boxes(self, limit: int) -> Boxes:
         """Boxes that cover the minimisers: coarser ones, if more than `limit` would be needed."""

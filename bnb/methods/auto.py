@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from bnb.methods.base import ALL_FEATURES, Method
-from bnb.methods.interval import IntervalSearch
 
 if TYPE_CHECKING:
     from bnb.run import Run, Solver
@@ -22,6 +21,6 @@ class Auto(Method):
         return "auto"
 
     def _start(self, run: "Run") -> "Solver":
-        from bnb.decompose.dynamic import start_dynamic_program
+        from bnb.decompose.choice import Chooser
 
-        return start_dynamic_program(run) or IntervalSearch()._start(run)
+        return Chooser().start(run)

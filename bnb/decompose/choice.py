@@ -1,0 +1,58 @@
+"""Choose a solver for a problem, and likewise for each subproblem that it gives rise to."""
+
+from functools import partial
+
+import numpy as np
+
+from bnb.decompose.cut import best_cut
+from bnb.decompose.dynamic import find_plan, start_dynamic_program
+from bnb.decompose.instances import OneByOne, instance_of
+from bnb.decompose.race import Race
+from bnb.decompose.separated import Separated
+from bnb.decompose.subproblem import Subproblem
+from bnb.methods.interval import IntervalSearch
+from bnb.problem import Problem
+from bnb.run import Run, Solver
+
+_DEEPEST = 64  # nested cuts; each takes a few frames of Python's stack
+
+
+class Chooser:
+    """Starts the solvers of one solve. Equal subproblems are solved once, wherever they arise."""
+
+    def __init__(self) -> None:
+        self._subproblems: dict[tuple[bytes, ...], Subproblem] = {}
+
+    def start(self, run: Run, depth: int = 0) -> Solver:
+        """The solver that the problem's structure calls for."""
+        cut = best_cut(run.problem) if depth < _DEEPEST else None
+        if cut is None:
+            return _start_uncut(run)
+        # Tables bound a part of one variable as well as a search over its value would.
+        if not cut.is_monotone and cut.sizes.max() == 1 and (tables := start_dynamic_program(run)):
+            return tables
+        separated = Separated(run, cut, partial(self._subproblem, run, depth + 1), _start_uncut)
+        return Race(separated, _start_uncut)
+
+    def _subproblem(self, parent: Run, depth: int, problem: Problem) -> Subproblem:
+        key = _content(problem)
+        if key not in self._subproblems:
+            start = partial(self.start, depth=depth)
+            self._subproblems[key] = Subproblem(parent.for_subproblem(problem, 0.0), start)
+        return self._subproblems[key]
+
+
+def _start_uncut(run: Run) -> Solver:
+    problem, start_dense = run.problem, IntervalSearch()._start
+    if problem.n_instances == 1 and problem.parameters is None:
+        return start_dynamic_program(run) or start_dense(run)
+    if problem.n > 2 and find_plan(instance_of(problem, 0)):
+        return Race(OneByOne(run, _start_uncut), start_dense)
+    return start_dense(run)
+
+
+def _content(problem: Problem) -> tuple[bytes, ...]:
+    graph = problem.graph
+    arrays = [graph.ops, graph.args, graph.constants, graph.outputs, problem.whole]
+    arrays += [problem.lo, problem.hi, problem.parameters or (), problem.inner or ()]
+    return tuple(np.asarray(array).tobytes() for array in arrays)

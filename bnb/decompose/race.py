@@ -1,0 +1,81 @@
+"""Run a plainer solver beside one that uses structure, so that a poor choice costs little."""
+
+import math
+
+import numpy as np
+
+from bnb.decompose.subproblem import Start
+from bnb.result import Status
+from bnb.run import Solver
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats
+
+# Work is estimated from counts, in about nanoseconds, so that a solve can be repeated exactly.
+_STEP = 1e6
+_SETUP = 3e6
+_LAST_CHANCE = 1e8
+
+
+class Shortcut(Solver):
+    """A solver that is usually much faster than its rival, but may not close the gap."""
+
+    # The rival's work, as a share of this solver's. It is infinite to hand over for good.
+    rival_share: float
+
+
+class Race(Solver):
+    """Both solvers share the incumbent, and the better lower bound counts."""
+
+    def __init__(self, shortcut: Shortcut, start_rival: Start) -> None:
+        self.run, self.shortcut, self._start_rival = shortcut.run, shortcut, start_rival
+        self._rival: Solver | None = None
+        n, size = self.run.problem.n, len(self.run.problem.graph)
+        self._box_costs = 500 + 20 * size / n, 500 + 200 * n + 10 * size
+        # The rival starts in debt for its derivatives, so a quick shortcut never pays for them.
+        self._debt = _SETUP + 200.0 * n * size
+        self._last_chance = _LAST_CHANCE
+
+    @property
+    def structure(self) -> str:  # type: ignore[override]
+        return self._leader().structure
+
+    def step(self) -> None:
+        shortcut, budget = self.shortcut, self.run.budget
+        before = budget.nboxes
+        if self._is_rivals_turn():
+            self._rival = self._rival or self._start_rival(self.run)
+            self._rival.step()
+            self._debt += _STEP + (budget.nboxes - before) * self._box_costs[1]
+        elif not shortcut.exhausted:
+            shortcut.step()
+            work = _STEP + (budget.nboxes - before) * self._box_costs[0]
+            self._debt -= min(shortcut.rival_share, 1.0) * work
+            if shortcut.exhausted:
+                self._debt, self._last_chance = self._debt - self._last_chance, 0.0
+        if self._rival is not None and self._rival.exhausted is Status.UNBOUNDED:
+            self.exhausted = Status.UNBOUNDED
+        elif shortcut.exhausted and not self._is_rivals_turn():
+            self.exhausted = self._leader().exhausted or shortcut.exhausted
+
+    def lower(self) -> Floats:
+        lower = self.shortcut.lower()
+        return lower if self._rival is None else np.maximum(lower, self._rival.lower())
+
+    def reopen(self) -> None:
+        self.exhausted = None
+        self.shortcut.reopen()
+        if self._rival is not None:
+            self._rival.reopen()
+
+    def live_boxes(self, limit: int) -> Boxes:
+        return self._leader().live_boxes(limit)
+
+    def _leader(self) -> Solver:
+        if self._rival is not None and (self._rival.lower() > self.shortcut.lower()).all():
+            return self._rival
+        return self.shortcut
+
+    def _is_rivals_turn(self) -> bool:
+        if self._rival is not None and self._rival.exhausted:
+            return False
+        return self._debt <= 0 or self.shortcut.rival_share == math.inf

@@ -1,0 +1,196 @@
+"""Subdomain separability (Deussen and Naumann, "Subdomain separability in global optimization").
+
+The minimum of f is at least that of the outer function on the ranges of the parts. Where the outer
+function is monotone, that minimum lies at a corner. Elsewhere it is searched for, over the parts'
+values. The ends of the ranges that hold the gap open are then narrowed, and all is done again.
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from bnb.decompose.cover import cover
+from bnb.decompose.cut import Cut, directions
+from bnb.decompose.race import Shortcut
+from bnb.decompose.ranges import Ranges
+from bnb.decompose.subproblem import Start, Subproblem
+from bnb.problem import Ends, Problem
+from bnb.result import Status
+from bnb.run import Run
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats
+
+_LARGEST = np.finfo(float).max
+# The least number of boxes for a round, so that the outer function is not searched too often.
+_SHORTEST_ROUND = 4000
+# The share of the tolerance for the parts together, and for the outer search. It shrinks while
+# both are met and the gap still stays open.
+_SHARES = (0.45, 1e-2, 1e-5)
+# An unbounded adjoint asks for no tolerance at all. This much of an end's gap is asked instead.
+_DEEPEST_CUT = 1e-9
+_RIVAL_SHARE = 0.25
+_ROUNDING = 1e-9
+
+
+class Separated(Shortcut):
+    """Solves a problem through a cut. Once `exhausted`, another solver may still do better.
+
+    `subproblem` gives the subproblem for a family of parts, and `start` a solver for the outer one.
+    """
+
+    def __init__(
+        self,
+        run: Run,
+        cut: Cut,
+        subproblem: Callable[[Problem], Subproblem],
+        start: Start,
+    ) -> None:
+        self.run, self.cut, self._start = run, cut, start
+        self.ranges = Ranges(run, cut, subproblem)
+        self.is_monotone = cut.is_monotone
+        self._lower = np.full(run.problem.n_instances, -np.inf)
+        self._outer: Subproblem | None = None
+        self._spent = 0
+        self._shares = list(_SHARES)
+        self._work = self._rounds()
+
+    @property
+    def structure(self) -> str:  # type: ignore[override]
+        count, solvers = len(self.cut), [pair[1] for pair in self.ranges.subproblems]
+        words = f"{count} separator{'s' * (count > 1)}, "
+        words += "monotone" if self.is_monotone else "searched by value"
+        solvers += [self._outer] if self._outer else []
+        within = max((s.solver.structure for s in solvers if s.has_started), key=len, default="")
+        levels = [words, *filter(None, within.split("; "))]
+        return "; ".join(levels if len(levels) <= 4 else [*levels[:2], "...", levels[-1]])
+
+    @property
+    def rival_share(self) -> float:  # type: ignore[override]
+        if self.is_monotone:
+            return 0.0  # the same search runs on the parts, with fewer variables
+        if not self.exhausted:
+            return _RIVAL_SHARE
+        # A gap far beyond rounding is left by values that the parts jump over.
+        upper = self.run.incumbent.upper
+        is_rounding = upper - self._lower < _ROUNDING * (1 + np.abs(upper))
+        return 0.0 if (is_rounding | (self._lower >= self.run.targets())).all() else np.inf
+
+    def step(self) -> None:
+        before = self.run.budget.nboxes
+        next(self._work)
+        self._spent += self.run.budget.nboxes - before
+
+    def lower(self) -> Floats:
+        return np.minimum(self._lower, self.run.incumbent.upper)
+
+    def reopen(self) -> None:
+        self.exhausted, self._shares = None, list(_SHARES)
+
+    def live_boxes(self, limit: int) -> Boxes:
+        self.ranges.update()
+        return cover(self.ranges, self.lower(), limit)
+
+    def _rounds(self) -> Iterator[None]:
+        """The whole solve, which pauses after each short piece of work."""
+        cut, ranges = self.cut, self.ranges
+        wanted = np.ones(ranges.proven.shape, bool)
+        widths = (cut.domain.hi - cut.domain.lo)[: len(cut)]
+        atol = self._tolerances(cut.on_domain.derivative(1), np.stack([widths, widths]))
+        while True:
+            yield from self._advance(ranges.improvable(wanted, atol))
+            ranges.update()
+            target = yield from self._minimize_outer()
+            slopes = self._offer_near(target)
+            is_open = self._lower < self.run.targets()
+            while is_open.any():
+                atol = self._tolerances(slopes, ranges.attained - ranges.proven)
+                wanted = is_open & ~(ranges.shortfall(target[: len(cut)]) <= atol)
+                if ranges.improvable(wanted, atol) or self._outer_can_improve():
+                    break
+                if len(self._shares) == 1:
+                    self._give_up()
+                    break
+                del self._shares[0]
+            yield
+
+    def _advance(self, subproblems: list[tuple[Subproblem, Floats]]) -> Iterator[None]:
+        """Step each subproblem in turn, until all are done or the round is over."""
+        budget, queue, steps = self.run.budget, deque(subproblems), 0
+        end = self._spent + max(self._spent // (4 if self.is_monotone else 1), _SHORTEST_ROUND)
+        while queue:
+            subproblem, atol = queue.popleft()
+            if subproblem.can_improve(atol):
+                subproblem.step()
+            if subproblem.can_improve(atol):
+                queue.append((subproblem, atol))
+            steps += 1
+            if not queue or budget.limit_reached():
+                return
+            yield
+            if steps >= len(subproblems) and self._spent >= end:
+                return
+
+    def _minimize_outer(self) -> Generator[None, None, Floats]:
+        """Raise the lower bound, and return the outer function's best arguments so far."""
+        cut, ranges, run = self.cut, self.ranges, self.run
+        lo, hi = ranges.outer_box
+        if cut.needs_every_part:
+            self._lower[ranges.is_empty.any(axis=0)] = np.inf
+        rises = directions(cut.outer.enclose(lo, hi, ranges.owner, order=1))
+        self.is_monotone = bool(rises.all())
+        # Each point is matched or beaten on the downhill face. An infinite one keeps some width.
+        lo, hi = (
+            np.where(rises < 0, np.minimum(hi, _LARGEST), lo),
+            np.where(rises > 0, np.maximum(lo, -_LARGEST), hi),
+        )
+        self._raise_lower(cut.outer.enclose(lo, hi, ranges.owner).value.lo)
+        run.budget.nfev += len(ranges.owner)
+        corner = np.clip(0.0, lo, hi)
+        if self.is_monotone:
+            self._outer = None
+            return corner
+
+        old = self._outer and self._outer.run.problem
+        if not old or (old.lo != lo).any() or (old.hi != hi).any():
+            outer = run.for_subproblem(replace(cut.outer, lo=lo, hi=hi), 0.0)
+            outer.all_minimizers = False  # its minimisers are not those of f: see `cover`
+            self._outer = Subproblem(outer, self._start)
+        assert self._outer is not None
+        yield
+        if self._outer_can_improve():
+            yield from self._advance([(self._outer, np.asarray(self._outer.run.atol))])
+        self._raise_lower(self._outer.lower)
+        best = self._outer.run.incumbent
+        return np.where(best.upper < np.inf, best.x, corner)
+
+    def _outer_can_improve(self) -> bool:
+        if self._outer is None:
+            return False
+        self._outer.run.rtol = self._shares[0] * self.run.rtol
+        return self._outer.can_improve(np.full(len(self._lower), self._shares[0] * self.run.atol))
+
+    def _raise_lower(self, bounds: Floats) -> None:
+        self._lower = np.fmax(self._lower, bounds)
+
+    def _offer_near(self, target: Floats) -> Ends:
+        """Offer a true point for the target. Return the adjoints on the way from one to the other."""
+        owner, point = self.ranges.owner, self.ranges.point_near(target)
+        self.run.incumbent.offer(point, owner)
+        lo, hi = self.cut.outer_boxes(point, point, owner)
+        return self.cut.outer.enclose(
+            np.fmin(lo, target), np.fmax(hi, target), owner, 1
+        ).derivative(1)
+
+    def _tolerances(self, slopes: Ends, gaps: Floats) -> Floats:
+        """For each end, the gap that its adjoint magnifies to a fair share of the tolerance."""
+        run, count = self.run, len(self.cut)
+        share = self._shares[0] * run.tolerances() * self.cut.sizes[:, None] / self.cut.sizes.sum()
+        fair = np.minimum(share / slopes.magnitude[:count], _LARGEST)
+        return np.fmax(fair, _DEEPEST_CUT * np.where(np.isfinite(gaps), gaps, 1.0))
+
+    def _give_up(self) -> None:
+        solvers = [pair[1] for pair in self.ranges.subproblems] + [self._outer]
+        full = any(solver and solver.exhausted is Status.MEMORY_LIMIT for solver in solvers)
+        self.exhausted = Status.MEMORY_LIMIT if full else Status.PRECISION_LIMIT
