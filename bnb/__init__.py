@@ -3,6 +3,7 @@
 from bnb.api import maximize, minimize, value_range
 from bnb.conditional import minimize_conditional
 from bnb.methods.alpha_bb import AlphaBB
+from bnb.methods.dac import DAC
 from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
@@ -10,6 +11,7 @@ from bnb.methods.rdis import RDIS
 from bnb.result import Result, Status
 
 __all__ = [
+    "DAC",
     "RDIS",
     "AlphaBB",
     "IntervalSearch",

@@ -1,7 +1,7 @@
 """A function that is only called on floats, never recorded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ class BlackBox(Problem):
 
     # The value to minimise at one point: negated when maximising.
     function: Callable[[Floats], float]
+    # What an attempt to record f found out: some points with their values, and its exception.
+    known: list[tuple[Floats, float]] = field(default_factory=list)
+    failure: Exception | None = None
 
     def affords(self, order: int) -> bool:
         return False
@@ -45,8 +48,15 @@ class BlackBoxStatement(Statement):
             read.graph, np.minimum(lo, hi), hi, integer=read.integer, function=self._signed_value
         )
 
+    def value_at(self, point: Floats, proven: float) -> float:
+        """The value that f returned there. Another call may be costly, or return something else."""
+        return proven
+
     def _signed_value(self, point: Floats) -> float:
-        returned = self.function(point)
+        return self.signed(self.function(point))
+
+    def signed(self, returned: Any) -> float:
+        """The value to minimise, from what f returned."""
         value = np.asarray(returned)
         if value.size != 1:
             raise ValueError(f"f must return a scalar, got shape {value.shape}")

@@ -9,6 +9,7 @@ from bnb.methods.smooth import SmoothMethod, check_constant
 from bnb.result import Result
 
 if TYPE_CHECKING:
+    from bnb.budget import Budget
     from bnb.run import Run
     from bnb.search.loop import Search
     from bnb.search.rule import Rule
@@ -96,7 +97,7 @@ class _Assumed(_Proven):
     # A checkpoint could not tell whether f has changed, and f may not be safe to share.
     _honours = frozenset({"all_minimizers", "max_boxes"})
 
-    def _read(self, **arguments: Any) -> "Statement":
+    def _read(self, budget: "Budget", **arguments: Any) -> "Statement":
         from bnb.black_box import BlackBoxStatement
 
         return BlackBoxStatement(**arguments)

@@ -23,7 +23,7 @@ def solve(method: Method, options: Options, **problem: Any) -> Result:
     budget = Budget(options.max_time, options.max_boxes, options.max_memory)
     token = show_progress.set(options.progress)
     try:
-        return Driver(method._read(**problem), method, options, budget).solve()
+        return Driver(method._read(budget, **problem), method, options, budget).solve()
     finally:
         show_progress.reset(token)
 
@@ -69,7 +69,7 @@ class Driver:
         callback, status = self.options.callback, None
         while status is None:
             with np.errstate(all="ignore"):
-                self.solver.step()
+                self._step()
                 self.run.budget.nit += 1
                 self._update_bracket()
             status = self._final_status()
@@ -104,6 +104,19 @@ class Driver:
             time=budget.elapsed,
             history=list(self.history),
         )
+
+    def _step(self) -> None:
+        """An exception, as from a black box, leaves with the result so far."""
+        try:
+            self.solver.step()
+        except Exception as error:
+            result = vars(error)["result"] = self.result(Status.STOPPED)
+            if result.x is not None:
+                error.add_note(
+                    f"The best value so far is {result.fun}, at x = {result.x}. "
+                    "This exception's attribute `result` holds both."
+                )
+            raise
 
     def _oriented(self) -> tuple[float, float]:
         if self.statement.sign > 0:

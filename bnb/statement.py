@@ -9,7 +9,16 @@ import numpy as np
 
 from bnb.constraints.reading import join, read_constraints, read_integrality, round_to_whole
 from bnb.problem import Ends, Problem
-from intervalad.engine import PRIMITIVES, Floats, GraphBuilder, bind, extract, read_box, trace
+from intervalad.engine import (
+    PRIMITIVES,
+    Floats,
+    GraphBuilder,
+    Recording,
+    bind,
+    extract,
+    read_box,
+    trace,
+)
 
 
 class Statement:
@@ -37,7 +46,7 @@ class Statement:
         args = args if isinstance(args, tuple) else (args,)
         self.function = bind(f, len(self.lo), args, self.names)
         integer = read_integrality(integrality, len(self.lo), self.names)
-        objective = trace(self.function, box=(self.lo, self.hi), excluded=sign * math.inf)
+        objective = self._record()
         domain = Ends(self.lo.copy(), self.hi.copy())
         graph, allowed = join(objective.graph, read_constraints(constraints, domain, self.names))
         self.recording = replace(objective, graph=graph)
@@ -72,6 +81,9 @@ class Statement:
         except (ArithmeticError, ValueError):
             return proven
         return value if math.isfinite(value) else proven
+
+    def _record(self) -> Recording:
+        return trace(self.function, box=(self.lo, self.hi), excluded=self.sign * math.inf)
 
     def _read_start(self, x0: Any) -> Floats:
         n = len(self.lo)

@@ -32,6 +32,7 @@ from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
 from intervalad.structure.sums import WeightedSum, flatten_sum, fold_constants
 from intervalad.structure.terms import Terms
 from intervalad.sweeps.compiler import compile_seconds, kernel
+from intervalad.sweeps.incremental import Memo, adopt_lane, list_reached, mark_groups, run_reached
 from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.program import Contractor, Enclosures, Program
 from intervalad.sweeps.scalars import (

@@ -3,6 +3,7 @@
 from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.auto import Auto
 from bnb.methods.base import Method
+from bnb.methods.dac import DAC
 from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
@@ -19,6 +20,7 @@ _NAMED: tuple[Method, ...] = (
     QBnB(order=3),
     QBnB(order="2+3"),
     RDIS(),
+    DAC(),
 )
 
 

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
+    from bnb.budget import Budget
     from bnb.run import Run, Solver
     from bnb.statement import Statement
 
@@ -22,7 +23,7 @@ class Method(ABC):
     def name(self) -> str:
         """The name that `Result.method` reports."""
 
-    def _read(self, **arguments: Any) -> "Statement":
+    def _read(self, budget: "Budget", **arguments: Any) -> "Statement":
         """Record the problem. A method that only calls f returns a `BlackBoxStatement`."""
         from bnb.statement import Statement
 

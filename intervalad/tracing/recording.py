@@ -39,6 +39,7 @@ def trace(
     vector: bool = False,
     excluded: float | None = None,
     trusted: bool = False,
+    explain: bool = True,
 ) -> Recording:
     """Record a function.
 
@@ -52,6 +53,8 @@ def trace(
         The infinity that the function may return where it is to count as undefined.
     trusted
         Skip the stand-ins, and the check against the plain function.
+    explain
+        Whether to call the plain function after a failure, to learn whose fault it is.
     """
     recorder = Recorder(bound.n, box)
     try:
@@ -65,6 +68,8 @@ def trace(
     except _BadResult as error:
         raise recorder.refused or ValueError(*error.args) from None
     except Exception as error:
+        if not explain:
+            raise
         failure = _explained(recorder.refused or error, bound, box)
     else:
         if recorder.non_finite.sources:
