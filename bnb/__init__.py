@@ -8,12 +8,13 @@ from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
 from bnb.methods.rdis import RDIS
-from bnb.result import Result, Status
+from bnb.result import Interrupted, Result, Status
 
 __all__ = [
     "DAC",
     "RDIS",
     "AlphaBB",
+    "Interrupted",
     "IntervalSearch",
     "Lipschitz",
     "QBnB",

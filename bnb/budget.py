@@ -9,7 +9,15 @@ from intervalad.engine import compile_seconds
 
 
 class Budget:
-    """Counts work from the moment it is made."""
+    """Counts work from the moment it is made.
+
+    Attributes
+    ----------
+    nbytes
+        The memory that the pools of all searches hold now.
+    is_interrupted
+        Set on Ctrl-C. It ends work as the time limit does.
+    """
 
     def __init__(
         self,
@@ -20,15 +28,18 @@ class Budget:
         self.max_time = math.inf if max_time is None else max_time
         self.max_boxes = math.inf if max_boxes is None else max_boxes
         self.max_memory = math.inf if max_memory is None else max_memory
-        self.nfev = self.nit = self.nboxes = 0
+        self.best_first_memory = self.max_memory / 2
+        self.nfev = self.nit = self.nboxes = self.nbytes = 0
+        self.is_interrupted = False
         self._origin = time.perf_counter() - compile_seconds()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # a pool that is collected spends too, at any moment
 
-    def spend(self, *, nfev: int = 0, nboxes: int = 0) -> None:
+    def spend(self, *, nfev: int = 0, nboxes: int = 0, nbytes: int = 0) -> None:
         """Count work. Unlike `+=`, this loses nothing when threads do it at once."""
         with self._lock:
             self.nfev += nfev
             self.nboxes += nboxes
+            self.nbytes += nbytes
 
     @property
     def elapsed(self) -> float:
@@ -38,13 +49,20 @@ class Budget:
     @property
     def is_late(self) -> bool:
         """Whether long inner loops should give up now."""
-        return self.elapsed >= self.max_time
+        return self.is_interrupted or self.elapsed >= self.max_time
+
+    @property
+    def is_short_of_memory(self) -> bool:
+        """Whether searches should go depth-first."""
+        return self.nbytes > self.best_first_memory
 
     @property
     def boxes_left(self) -> float:
         return self.max_boxes - self.nboxes
 
     def limit_reached(self) -> Status | None:
+        if self.is_interrupted:
+            return Status.STOPPED
         if self.boxes_left < 1:
             return Status.BOX_LIMIT
         return Status.TIME_LIMIT if self.is_late else None

@@ -1,31 +1,49 @@
 """Step a solver until the gap closes or a limit is reached, and report the result."""
 
 import math
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bnb.budget import Budget
+from bnb.checkpoint.keeper import Checkpoint
+from bnb.interruption import deferred_interrupt
 from bnb.methods import Method
 from bnb.options import Options
 from bnb.parallel.threads import Threads
-from bnb.result import MESSAGES, Result, Sample, Status
+from bnb.progress import Progress
+from bnb.result import MESSAGES, Interrupted, Result, Sample, Status, blank_result
 from bnb.run import Run
 from bnb.statement import Statement
 from intervalad.engine import check_processor, rounding, show_progress, tighten
 
-_LONGEST_HISTORY = 2000
+# The history keeps every step at first, then ever fewer: some 460 for each tenfold rise in steps.
+_HISTORY_SPACING = 1.005
 
 
 def solve(method: Method, options: Options, **problem: Any) -> Result:
     """Record the problem and solve it."""
     budget = Budget(options.max_time, options.max_boxes, options.max_memory)
-    token = show_progress.set(options.progress)
+    token, driver = show_progress.set(options.progress), None
     try:
-        return Driver(method._read(budget, **problem), method, options, budget).solve()
+        with deferred_interrupt(budget):
+            started = Driver(method._read(budget, **problem), method, options, budget)
+        # User code may have swallowed the interrupt, and left a recording that is not faithful.
+        driver = None if budget.is_interrupted else started
+        if driver is not None:
+            result = driver.solve()
+    except KeyboardInterrupt:
+        budget.is_interrupted = True
+        if driver is not None:
+            result = driver.result(Status.STOPPED)
     finally:
         show_progress.reset(token)
+    if budget.is_interrupted:
+        blank = blank_result(method.name, problem["sign"], budget.elapsed)
+        raise Interrupted(blank if driver is None else result)
+    return result
 
 
 class Driver:
@@ -43,12 +61,22 @@ class Driver:
         self.run = Run(problem, budget, options.atol, options.rtol, rng)
         self.run.all_minimizers, self.run.start = options.all_minimizers, statement.start
         self.run.threads = Threads(options.n_threads)
-        self.lower = -math.inf
-        self.history: list[Sample] = []
+        if options.has_cluster:
+            from bnb.parallel.cluster import Cluster
+
+            self.run.cluster = Cluster(options.workers)
+        self.checkpoint = options.checkpoint and Checkpoint(options.checkpoint, statement)
+        self._earlier = earlier = self.checkpoint and self.checkpoint.earlier
+        self.lower = earlier.lower if earlier else -math.inf
+        self.history: list[Sample] = earlier.history if earlier else []
+        self._kept_step, self._is_sample_kept = 0, True
+        self._is_in_step = False
         with np.errstate(all="ignore"):
             if statement.start is not None:
                 self.run.incumbent.offer(statement.start[:, None])
             self.solver = method._start(self.run)
+            if self.checkpoint:
+                self.checkpoint.resume(self.run, self.solver)
 
     @property
     def upper(self) -> float:
@@ -64,23 +92,63 @@ class Driver:
         tolerance = max(self.options.atol, self.options.rtol * abs(self.upper))
         return self.gap < math.inf and self.gap <= tolerance
 
+    @property
+    def counts(self) -> dict[str, int]:
+        """The work of this call and of those it resumes. Limits apply to this call alone."""
+        before = self._earlier.counts if self._earlier else {}
+        names = ("nfev", "nit", "nboxes")
+        return {name: int(getattr(self.run.budget, name)) + before.get(name, 0) for name in names}
+
+    @property
+    def time(self) -> float:
+        return self.run.budget.elapsed + (self._earlier.time if self._earlier else 0.0)
+
     def solve(self) -> Result:
-        """Step to the end. Even a spent budget gets one step, so that there is a bracket."""
-        callback, status = self.options.callback, None
+        """Step to the end, and save the checkpoint however that comes."""
+        run = self.run
+        try:
+            with closing(Progress(self.options.progress)) as line, deferred_interrupt(run.budget):
+                status = self._step_to_end(line)
+        finally:
+            run.threads.close()
+            if run.cluster is not None:
+                run.cluster.close()
+            if self.checkpoint:
+                with deferred_interrupt(run.budget, patience=None):
+                    self._save()
+        return self.result(status)
+
+    def _step_to_end(self, line: Progress) -> Status:
+        """Even a spent budget gets one step, so that there is a bracket."""
+        callback, budget, status = self.options.callback, self.run.budget, None
         while status is None:
-            with np.errstate(all="ignore"):
-                self._step()
-                self.run.budget.nit += 1
-                self._update_bracket()
+            self._step()
             status = self._final_status()
+            line.show(budget.elapsed, *self._oriented(), self.gap, budget.nboxes)
+            if status is None and self.checkpoint and self.checkpoint.is_due:
+                self._save()
             if callback is not None and callback(self.result(status or Status.STOPPED)):
                 status = status or Status.STOPPED
-        return self.result(status)
+        return status
+
+    def _step(self) -> None:
+        self._is_in_step = True
+        with np.errstate(all="ignore"):
+            self._step_solver()
+            self.run.budget.nit += 1
+            self._update_bracket()
+        self._is_in_step = False
+
+    def _save(self) -> None:
+        # A solver that an exception stopped within a step may have boxes in flight.
+        solver = None if self._is_in_step else self.solver
+        with np.errstate(all="ignore"):
+            self.checkpoint.save(self.run, solver, self.lower, self.counts, self.history, self.time)
 
     def result(self, status: Status) -> Result:
         """The state of the solve, in the user's terms."""
         check_processor()  # a callback or a black box may have changed its mode
-        statement, budget, sign = self.statement, self.run.budget, self.statement.sign
+        statement, sign = self.statement, self.statement.sign
         point = self.run.incumbent.x[:, 0]
         found = not np.isnan(point).any()
         lower, upper = self._oriented()
@@ -98,14 +166,12 @@ class Driver:
             minimizers=None,
             method=self.method.name,
             structure=self.solver.structure,
-            nfev=budget.nfev,
-            nit=budget.nit,
-            nboxes=budget.nboxes,
-            time=budget.elapsed,
+            **self.counts,
+            time=self.time,
             history=list(self.history),
         )
 
-    def _step(self) -> None:
+    def _step_solver(self) -> None:
         """An exception, as from a black box, leaves with the result so far."""
         try:
             self.solver.step()
@@ -124,16 +190,24 @@ class Driver:
         return 0.0 - self.upper, 0.0 - self.lower
 
     def _update_bracket(self) -> None:
-        self.lower = min(max(self.lower, float(self.solver.lower()[0])), self.upper)
-        if len(self.history) >= _LONGEST_HISTORY:
-            del self.history[1::2]
-        self.history.append(Sample(self.run.budget.elapsed, *self._oriented()))
+        lower = float(self.solver.lower()[0])
+        if self.checkpoint:
+            lower = min(lower, self.checkpoint.cutoff)
+        self.lower = min(max(self.lower, lower), self.upper)
+        if not self._is_sample_kept:
+            self.history.pop()
+        self.history.append(Sample(self.time, *self._oriented()))
+        step = self.counts["nit"]
+        self._is_sample_kept = step >= _HISTORY_SPACING * self._kept_step
+        self._kept_step = step if self._is_sample_kept else self._kept_step
 
     def _final_status(self) -> Status | None:
         if self.lower == math.inf:
             return Status.INFEASIBLE
         if self.is_closed:
             return Status.OPTIMAL
+        if self.run.budget.is_interrupted:
+            return Status.STOPPED
         return self.solver.exhausted or self.run.budget.limit_reached()
 
     def _refuse_what_is_not_honoured(self) -> None:
@@ -145,6 +219,7 @@ class Driver:
             "all_minimizers": options.all_minimizers,
             "max_boxes": options.max_boxes is not None,
             "workers": options.workers != 1,
+            "a Dask client": options.has_cluster,
             "checkpoint": options.checkpoint is not None,
         }
         for feature, is_used in used.items():

@@ -58,8 +58,11 @@ class Options:
                 "workers must be a number of threads (1 or more, or -1 for all cores) or a "
                 f'dask.distributed.Client (pip install ".[dask]"), got {self.workers!r}'
             )
-        if self.has_cluster or self.checkpoint is not None:
-            raise ValueError("workers must be a number and checkpoint must be None")
+        if self.has_cluster and (self.workers.asynchronous or self.workers.status != "running"):
+            raise ValueError("workers must be a Client that is open and not asynchronous")
+        is_path = isinstance(self.checkpoint, str | os.PathLike) and os.fspath(self.checkpoint)
+        if self.checkpoint is not None and not is_path:
+            raise ValueError(f"checkpoint must be None or a file's path, got {self.checkpoint!r}")
 
     @property
     def has_cluster(self) -> bool:

@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import enum
+import math
 from typing import Any, NamedTuple
 
 from intervalad import Interval
@@ -144,3 +145,56 @@ class Result(dict[str, Any]):
             for name, value in rows.items()
             if value is not None or name == "x"
         )
+
+
+class Interrupted(KeyboardInterrupt):
+    """Raised on Ctrl-C, once the checkpoint is saved if there is one.
+
+    Attributes
+    ----------
+    result : Result
+        The best point and the bracket so far, which holds.
+
+    Examples
+    --------
+    >>> import bnb
+    >>> def press_ctrl_c(result):
+    ...     raise KeyboardInterrupt
+    >>> try:
+    ...     bnb.minimize(lambda x: x[0] ** 4 - x[0], [(-2, 2)], callback=press_ctrl_c)
+    ... except bnb.Interrupted as stop:
+    ...     print(stop.result.lower <= -0.4724 and -0.4725 <= stop.result.upper)
+    True
+    """
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        bracket = f"[{self.result.lower}, {self.result.upper}]"
+        return f"the bracket so far is {bracket}; see this exception's `result`"
+
+
+def blank_result(method: str, sign: float, time: float) -> Result:
+    """The result of a solve that was stopped before its first step."""
+    return Result(
+        x=None,
+        fun=sign * math.inf,
+        lower=-math.inf,
+        upper=math.inf,
+        gap=math.inf,
+        certified=False,
+        assumptions=(),
+        success=False,
+        status=Status.STOPPED,
+        message=MESSAGES[Status.STOPPED],
+        minimizers=None,
+        method=method,
+        structure="",
+        nfev=0,
+        nit=0,
+        nboxes=0,
+        time=time,
+        history=[],
+    )

@@ -2,16 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bnb.budget import Budget
+from bnb.cover import Part
 from bnb.incumbent import Incumbent
 from bnb.parallel.threads import Threads
 from bnb.problem import Problem
 from bnb.result import Status
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats
+
+if TYPE_CHECKING:
+    from bnb.parallel.cluster import Cluster
+
+_COVER_SIZE = 2**20  # boxes times variables
 
 
 @dataclass(eq=False)
@@ -31,6 +38,8 @@ class Run:
     threads
         The user's `workers`: `threads.count` of them, and `threads.map` to share out work. Code
         that runs in them counts its work with `budget.spend`.
+    cluster
+        The user's Dask client, if any. Each `Search` shares out its own work.
     """
 
     problem: Problem
@@ -42,6 +51,7 @@ class Run:
     start: Floats | None = None
     assumptions: list[str] = field(default_factory=list)
     threads: Threads = field(default_factory=Threads)
+    cluster: "Cluster | None" = None
     incumbent: Incumbent = field(init=False)
 
     def __post_init__(self) -> None:
@@ -92,3 +102,11 @@ class Solver(ABC):
     def live_boxes(self, limit: int) -> Boxes:
         """Boxes that cover the minimisers: coarser ones, if more than `limit` would be needed."""
         return Boxes.whole_domain(self.run.problem)._replace(lower=self.lower())
+
+    def cover(self) -> list[Part]:
+        """The live region, as finely as it is known, for a checkpoint. Read it before stepping."""
+        n = self.run.problem.n
+        return [Part(tuple(range(n)), [self.live_boxes(max(_COVER_SIZE // n, 1))])]
+
+    def restrict(self, cover: list[Part]) -> None:  # noqa: B027
+        """Before the first step, take up any solver's `cover`. To ignore it loses only time."""

@@ -31,7 +31,7 @@ class Heuristic(Solver):
     def step(self) -> None:
         ended = next(self._steps, True)
         budget = self.run.budget
-        if ended or budget.elapsed + _MARGIN >= budget.max_time:
+        if ended or budget.is_interrupted or budget.elapsed + _MARGIN >= budget.max_time:
             self.finish()
             self.exhausted = Status.HEURISTIC
 

@@ -13,7 +13,7 @@ class Method(ABC):
     """The base of the options objects that `method=` takes."""
 
     # Which of "constraints", "integrality", "infinite bounds", "all_minimizers", "max_boxes",
-    # "workers" and "checkpoint" the method honours. A call that uses another is refused.
+    # "workers", "a Dask client" and "checkpoint" the method honours. It refuses the others.
     _honours: ClassVar[frozenset[str]] = frozenset()
     # Whether the method wants the graph rewritten for tighter enclosures.
     _tightens: ClassVar[bool] = False
@@ -34,5 +34,7 @@ class Method(ABC):
         """A solver for the run, which has done no work yet."""
 
 
-SEARCH_FEATURES = frozenset({"all_minimizers", "max_boxes", "workers", "checkpoint"})
+SEARCH_FEATURES = frozenset(
+    {"all_minimizers", "max_boxes", "workers", "a Dask client", "checkpoint"}
+)
 ALL_FEATURES = SEARCH_FEATURES | {"constraints", "integrality", "infinite bounds"}

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.cover import Part, whole_boxes
 from bnb.incumbent import best_of_each
+from bnb.parallel.sharing import share_step
 from bnb.result import Status
 from bnb.run import Run, Solver
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
-from bnb.search.pool import Pool
+from bnb.search.pool import Pool, Shelf
 from bnb.search.rule import Pace, Rule
 from bnb.search.split import split
 from intervalad.engine import Floats
@@ -48,9 +50,8 @@ class Search(Solver):
         self._paces = {rule: Pace() for rule in rules if rule.optional}
         self._cost = 100 + 50 * run.problem.n + sum(r.cost() for r in rules if not r.optional)
         self.batch_size = int(min(max(_LONGEST_STEP / (8 * self._cost), 8), _LARGEST_BATCH))
-        self.pool = Pool(max(self.batch_size // 4, 8))
-        self._settled: list[Boxes] = []
-        self._stuck: list[Boxes] = []
+        self.pool = Pool(max(self.batch_size // 4, 8), run.budget)
+        self._settled, self._stuck = (Shelf(run.budget, run.incumbent.upper) for _ in range(2))
         self._settled_lower, self._stuck_lower = np.full((2, run.problem.n_instances), np.inf)
         self._steps = self._boxes_done = 0
         self._give_up_at = np.inf
@@ -58,12 +59,12 @@ class Search(Solver):
         self.add(Boxes.whole_domain(run.problem) if boxes is None else boxes)
 
     def step(self) -> None:
-        if self.pool.size:
+        if self.pool.size and not share_step(self) and self.pool.waiting:
             count = int(max(min(self.batch_size, self.run.budget.boxes_left), 1))
             self.absorb(self.process(self.pool.pop(count)))
         if not self.pool.size or self._is_hopeless():
             self.exhausted = Status.PRECISION_LIMIT
-        elif self.pool.nbytes > self.run.budget.max_memory:
+        elif self.run.budget.nbytes > self.run.budget.max_memory:
             self.exhausted = Status.MEMORY_LIMIT
 
     def lower(self) -> Floats:
@@ -82,6 +83,23 @@ class Search(Solver):
             parts = [part.hulls() for part in parts if part.size]
         return Boxes.join([none, *parts])
 
+    def cover(self) -> list[Part]:
+        chunks = map(self._alive, (*self.pool, *self._settled, *self._stuck))
+        return [Part(tuple(range(self.run.problem.n)), chunks)]
+
+    def restrict(self, cover: list[Part]) -> None:
+        self.drain()
+        for boxes in whole_boxes(cover, self.run.problem):
+            self.add(boxes)
+
+    def drain(self) -> Outcome:
+        """Give up all boxes, in the form that `absorb` takes."""
+        none = Boxes.whole_domain(self.run.problem).take(np.arange(0))
+        self._settled_lower[:] = self._stuck_lower[:] = np.inf
+        self.exhausted, waiting = None, Boxes.join([none, *self.pool])
+        self.pool = Pool(self.pool.chunk_size, self.run.budget)
+        return Outcome(waiting, self._settled.clear(), self._stuck.clear())
+
     def add(self, boxes: Boxes) -> None:
         """Put boxes in the pool."""
         ranks = boxes.lower
@@ -92,8 +110,8 @@ class Search(Solver):
     def reopen(self) -> None:
         """Take up the settled boxes again, after `run.atol` was lowered."""
         if self._settled:
-            self.add(self._alive(Boxes.join(self._settled)))
-        self._settled, self.exhausted = [], None
+            self.add(self._alive(Boxes.join(self._settled.clear())))
+        self.exhausted = None
         self._settled_lower[:] = np.inf
 
     def process(self, boxes: Boxes) -> Outcome:

@@ -1,0 +1,120 @@
+"""Decide what a solve may take from its checkpoint, and when to save."""
+
+import math
+import os
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+from bnb.checkpoint import file
+from bnb.checkpoint.file import Saved
+from bnb.checkpoint.identity import identify
+from bnb.result import Sample
+from bnb.run import Run, Solver
+from bnb.statement import Statement
+
+_INTERVAL = 10.0  # seconds
+_WORK_PER_SAVE = 20  # so that saving takes at most about 5% of the time
+
+
+class Checkpoint:
+    """The file of one solve.
+
+    Attributes
+    ----------
+    earlier
+        What earlier calls have saved, or `None`.
+    cutoff
+        No lower bound above this may be claimed: earlier calls discarded boxes against it.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], statement: Statement) -> None:
+        self._name, self._path = repr(os.fspath(path)), Path(path).expanduser().resolve()
+        self._identity = identify(statement)
+        self.earlier, self.cutoff = self._read(), math.inf
+        try:
+            file.prepare(self._path)
+        except OSError as error:
+            raise ValueError(
+                f"checkpoint {self._name} cannot be written: {error.strerror}. Give the path of a "
+                "file in a folder that exists and that you may write to"
+            ) from error
+        self._due = time.monotonic() + _INTERVAL
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self._due
+
+    def resume(self, run: Run, solver: Solver) -> None:
+        """Give a solver that has done no work yet whatever holds under this call's arguments."""
+        if (saved := self.earlier) is None:
+            return
+        # The bracket and the cover rest on these for good, whichever method goes on.
+        run.assumptions += [text for text in saved.assumptions if text not in run.assumptions]
+        if saved.x is not None:
+            run.incumbent.offer(saved.x[:, None])  # the saved value is never trusted
+        cover, saved.cover = saved.cover, []
+        if run.all_minimizers and not saved.all_minimizers:
+            return  # the cover may have lost minimisers that tie
+        if saved.lower == math.inf or run.targets()[0] > saved.cutoff:
+            return  # no work is left, or the cover could not close the gap to this incumbent
+        self.cutoff = saved.cutoff
+        solver.restrict(cover)
+
+    def save(
+        self,
+        run: Run,
+        solver: Solver | None,
+        lower: float,
+        counts: dict[str, int],
+        history: list[Sample],
+        seconds: float,
+    ) -> None:
+        """Without a solver that is between two steps, keep the cover that the file has."""
+        start, upper = time.monotonic(), float(run.incumbent.upper[0])
+        saved = Saved(
+            identity=self._identity,
+            n=run.problem.n,
+            x=run.incumbent.x[:, 0] if upper < math.inf else None,
+            lower=min(lower, upper),
+            upper=upper,
+            counts=counts,
+            time=seconds,
+            history=history,
+            assumptions=list(dict.fromkeys(run.assumptions)),
+            cutoff=min(upper, self.cutoff),
+            all_minimizers=run.all_minimizers,
+            cover=[] if solver is None else solver.cover(),
+        )
+        try:
+            if solver is None and (old := self._read()) is not None:
+                kept = {"cutoff": old.cutoff, "all_minimizers": old.all_minimizers}
+                saved = replace(saved, cover=old.cover, **kept)  # type: ignore[arg-type]
+            file.write(self._path, saved)
+        except (OSError, ValueError) as error:  # hours of work must not end for a full disk
+            message = f"checkpoint {self._name} was not saved, and is as it was: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+        now = time.monotonic()
+        self._due = now + max(_INTERVAL, _WORK_PER_SAVE * (now - start))
+
+    def _read(self) -> Saved | None:
+        fix = "It was left untouched: give another path, or delete it to start afresh"
+        try:
+            if not self._path.exists():
+                return None
+            if not self._path.is_file():
+                raise ValueError("is not a file")
+            saved = file.read(self._path)
+        except OSError as error:
+            raise ValueError(f"checkpoint {self._name} cannot be read: {error.strerror}") from error
+        except ValueError as error:
+            raise ValueError(f"checkpoint {self._name} {error}. {fix}") from None
+        if other := [
+            key for key, text in self._identity.items() if saved.identity.get(key) != text
+        ]:
+            raise ValueError(
+                f"checkpoint {self._name} belongs to another problem, which differs in its "
+                f"{' and '.join(other)}. {fix}"
+            )
+        return saved

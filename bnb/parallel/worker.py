@@ -1,0 +1,103 @@
+"""What a Dask worker does: search a parcel of boxes for a moment, and send back what is left.
+
+A task depends on nothing but its arguments, so it may be lost or run twice. Messages are pickled
+here, which keeps Dask from looking inside them.
+"""
+
+import hashlib
+import pickle
+import threading
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import intervalad
+from bnb.budget import Budget
+from bnb.problem import Problem
+from bnb.run import Run
+from bnb.search.boxes import Boxes
+from bnb.search.loop import Outcome, Search
+from bnb.search.rule import Rule
+from intervalad.engine import Floats, check_processor
+
+
+class Job(NamedTuple):
+    """What stays the same during a search. It holds graphs, and never the user's function."""
+
+    problem: Problem
+    rules: list[Rule]
+    most_children: int
+    all_minimizers: bool
+
+
+class Parcel(NamedTuple):
+    """Some boxes, the incumbent and the tolerances, and the limits for one task."""
+
+    boxes: Boxes
+    x: Floats
+    upper: Floats
+    atol: float | Floats
+    rtol: float
+    max_time: float
+    max_boxes: float
+    best_first_memory: float
+    max_memory: float
+
+
+class Answer(NamedTuple):
+    """What has become of a parcel, the worker's best points, and the work that it took."""
+
+    outcome: Outcome
+    x: Floats
+    assumptions: list[str]
+    nfev: int
+    nboxes: int
+
+
+# Each thread keeps its last search, which has learnt which rules pay. It holds no boxes.
+_last = threading.local()
+
+
+@cache
+def source_digest() -> str:
+    """Tells releases apart. Graphs number their operations in a way that changes between them."""
+    folders = Path(intervalad.__file__).parent, Path(__file__).parents[1]
+    paths = [path for folder in folders for path in sorted(folder.rglob("*.py"), key=Path.as_posix)]
+    return hashlib.sha256("".join(path.read_text("utf-8") for path in paths).encode()).hexdigest()
+
+
+def search_parcel(job: bytes, parcel: bytes, digest: str) -> bytes:
+    """The pickled `Answer` to a pickled `Job` and `Parcel`."""
+    if digest != source_digest():
+        raise ImportError("the worker has another version of intervalad than the client")
+    check_processor()
+    known, search = vars(_last).pop("search", (None, None))  # an error leaves no stale boxes
+    with np.errstate(all="ignore"):
+        search = search if known == job else _start(pickle.loads(job))
+        answer = _work(search, pickle.loads(parcel))
+    _last.search = job, search
+    return pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
+
+
+def _start(job: Job) -> Search:
+    run = Run(job.problem, Budget(), 0.0, 0.0, np.random.default_rng(0), job.all_minimizers)
+    search = Search(run, job.rules)
+    search.most_children = job.most_children
+    search.drain()
+    return search
+
+
+def _work(search: Search, parcel: Parcel) -> Answer:
+    run, budget = search.run, search.run.budget
+    run.atol, run.rtol = parcel.atol, parcel.rtol
+    run.incumbent.keep_best(parcel.x, np.arange(len(parcel.upper)), parcel.upper)
+    budget.nfev = budget.nboxes = 0
+    budget.max_time, budget.max_boxes = budget.elapsed + parcel.max_time, parcel.max_boxes
+    budget.best_first_memory, budget.max_memory = parcel.best_first_memory, parcel.max_memory
+    search.add(parcel.boxes)
+    search.step()
+    while not (search.exhausted or budget.limit_reached()):
+        search.step()
+    return Answer(search.drain(), run.incumbent.x, run.assumptions, budget.nfev, budget.nboxes)
