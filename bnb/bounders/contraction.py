@@ -4,6 +4,7 @@ import numpy as np
 
 from bnb.problem import Problem
 from bnb.search.batch import Batch
+from bnb.search.best_case import try_best_case
 from bnb.search.rule import Rule
 from intervalad.engine import Contractor
 
@@ -16,12 +17,16 @@ class Contraction(Rule):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._contractor = Contractor(problem.graph)
+        self._has_guessed = False
 
     def cost(self) -> float:
         return 2 * len(self._contractor)
 
     def apply(self, batch: Batch) -> None:
         problem = self.problem
+        if not self._has_guessed:
+            self._has_guessed = True
+            try_best_case(batch.run, self._contractor)
         allowed_lo, allowed_hi = np.empty((2, len(problem.graph.outputs), batch.size))
         allowed_lo[0], allowed_hi[0] = -np.inf, batch.cutoff
         allowed_lo[1:], allowed_hi[1:] = (end[:, None] for end in problem.allowed)

@@ -8,6 +8,7 @@ values. The ends of the ranges that hold the gap open are then narrowed, and all
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +20,9 @@ from bnb.decompose.subproblem import Start, Subproblem
 from bnb.problem import Ends, Problem
 from bnb.result import Status
 from bnb.run import Run
+from bnb.search.best_case import try_best_case
 from bnb.search.boxes import Boxes
-from intervalad.engine import Floats
+from intervalad.engine import Contractor, Floats
 
 _LARGEST = np.finfo(float).max
 # The least number of boxes for a round, so that the outer function is not searched too often.
@@ -48,7 +50,7 @@ class Separated(Shortcut):
         start: Start,
     ) -> None:
         self.run, self.cut, self._start = run, cut, start
-        self.ranges = Ranges(run, cut, subproblem)
+        self._subproblem = subproblem
         self.is_monotone = cut.is_monotone
         self._lower = np.full(run.problem.n_instances, -np.inf)
         self._outer: Subproblem | None = None
@@ -56,13 +58,16 @@ class Separated(Shortcut):
         self._shares = list(_SHARES)
         self._work = self._rounds()
 
+    @cached_property
+    def ranges(self) -> Ranges:
+        return Ranges(self.run, self.cut, self._subproblem)
+
     @property
     def structure(self) -> str:  # type: ignore[override]
-        count, solvers = len(self.cut), [pair[1] for pair in self.ranges.subproblems]
+        count = len(self.cut)
         words = f"{count} separator{'s' * (count > 1)}, "
         words += "monotone" if self.is_monotone else "searched by value"
-        solvers += [self._outer] if self._outer else []
-        within = max((s.solver.structure for s in solvers if s.has_started), key=len, default="")
+        within = max((solve.solver.structure for solve in self._started()), key=len, default="")
         levels = [words, *filter(None, within.split("; "))]
         return "; ".join(levels if len(levels) <= 4 else [*levels[:2], "...", levels[-1]])
 
@@ -94,6 +99,10 @@ class Separated(Shortcut):
 
     def _rounds(self) -> Iterator[None]:
         """The whole solve, which pauses after each short piece of work."""
+        self._raise_lower(try_best_case(self.run, Contractor(self.run.problem.graph)))
+        self.run.budget.nboxes += len(self._lower)
+        if (self._lower >= self.run.targets()).all():
+            yield
         cut, ranges = self.cut, self.ranges
         wanted = np.ones(ranges.proven.shape, bool)
         widths = (cut.domain.hi - cut.domain.lo)[: len(cut)]
@@ -175,7 +184,7 @@ class Separated(Shortcut):
         self._lower = np.fmax(self._lower, bounds)
 
     def _offer_near(self, target: Floats) -> Ends:
-        """Offer a true point for the target. Return the adjoints on the way from one to the other."""
+        """Offer a true point for the target, and return the adjoints between the two."""
         owner, point = self.ranges.owner, self.ranges.point_near(target)
         self.run.incumbent.offer(point, owner)
         lo, hi = self.cut.outer_boxes(point, point, owner)
@@ -190,7 +199,10 @@ class Separated(Shortcut):
         fair = np.minimum(share / slopes.magnitude[:count], _LARGEST)
         return np.fmax(fair, _DEEPEST_CUT * np.where(np.isfinite(gaps), gaps, 1.0))
 
+    def _started(self) -> list[Subproblem]:
+        solves = [pair[1] for pair in self.ranges.started()] if "ranges" in vars(self) else []
+        return [*solves, self._outer] if self._outer and self._outer.has_started else solves
+
     def _give_up(self) -> None:
-        solvers = [pair[1] for pair in self.ranges.subproblems] + [self._outer]
-        full = any(solver and solver.exhausted is Status.MEMORY_LIMIT for solver in solvers)
+        full = any(solve.exhausted is Status.MEMORY_LIMIT for solve in self._started())
         self.exhausted = Status.MEMORY_LIMIT if full else Status.PRECISION_LIMIT
