@@ -46,7 +46,7 @@ from intervalad.functions import (
     trunc,
 )
 from intervalad.interval import Interval
-from intervalad.tape import Tape, record, traced
+from intervalad.tape import Tape, check_separators, record, traced
 from intervalad.tracing import separator
 
 __all__ = [
@@ -64,6 +64,7 @@ __all__ = [
     "arctanh",
     "cbrt",
     "ceil",
+    "check_separators",
     "cos",
     "cosh",
     "erf",

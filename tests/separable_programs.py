@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import intervalad as ia
 from tests.random_programs import (
     KINKED,
     OPERATIONS,
@@ -28,6 +29,18 @@ def separable_program(seed, operations=None, most=6):
     names = list(operations or _CLASSES[rng.integers(len(_CLASSES))])
     n = int(rng.integers(2, most + 1))
     return RandomProgram(_separated(rng, rng.permutation(n), names), random_bounds(rng, n))
+
+
+def separable_programs(seeds):
+    """`(seed, program)`, without the few that cannot be recorded because floats absorb a 1 / 0."""
+    for seed in seeds:
+        program = separable_program(seed)
+        try:
+            ia.record(program, len(program.bounds))
+            ia.traced(program).enclose(program.bounds)
+        except ia.TraceError:
+            continue
+        yield seed, program
 
 
 def _separated(rng, variables, names):

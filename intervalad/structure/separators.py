@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from intervalad.graph.nodes import NO_NODE, OP_NAMES, Graph, GraphBuilder, Nodes
+from intervalad.graph.nodes import NO_NODE, OP_CODES, OP_NAMES, Graph, GraphBuilder, Nodes
 from intervalad.structure.separators_blocks import (
     MAXIMUM,
     MINIMUM,
@@ -57,6 +57,18 @@ class SeparatorTree:
     def nodes(self) -> Nodes:
         """The separators in ascending order, so children first. A partial sum is not listed."""
         return np.flatnonzero(self._blocks.is_separator).astype(np.int32)
+
+    @cached_property
+    def distinct(self) -> Nodes:
+        """One separator for each group of variables, apart from the output and bare variables.
+
+        It is the outermost one, but the innermost for the group of all variables.
+        """
+        graph, below = self.graph, self.nodes[:-1]
+        is_outermost = self.size[below] < self.size[self.parent[below]]
+        value = np.where(graph.ops[below] == OP_CODES["identity"], graph.args[below, 0], below)
+        whole = below[(self.size[below] == self.size[graph.outputs[0]]) & (self.size[below] > 1)]
+        return np.concatenate([below[is_outermost & (value >= graph.n_inputs)], whole[:1]])
 
     @property
     def parent(self) -> Nodes:

@@ -1,6 +1,7 @@
 """Group nodes whose subgraphs have one shape, so that they fill the lanes of one small program."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,16 @@ def list_subgraphs(graph: Graph, nodes: Nodes) -> Listing | None:
                 code[: starts[2, n_shapes]].copy(),
             )
     return None
+
+
+def variables_of(graph: Graph, nodes: ArrayLike) -> list[tuple[int, ...]]:
+    """The inputs that each node reads, in ascending order."""
+    nodes = np.array(nodes, np.int32).ravel()
+    listing = list_subgraphs(graph, nodes)
+    if listing is None:  # they overlap too much, but one alone always fits
+        return [found for half in np.array_split(nodes, 2) for found in variables_of(graph, half)]
+    variables, starts = listing.variables.tolist(), listing.variable_starts.tolist()
+    return [tuple(sorted(variables[start:stop])) for start, stop in pairwise(starts)]
 
 
 def group_by_shape(graph: Graph, nodes: ArrayLike) -> list[ShapeGroup] | None:

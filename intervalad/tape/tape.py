@@ -19,6 +19,7 @@ from intervalad.primitives.base import CONTINUOUS, DEFINED, EMPTY, LIPSCHITZ, PA
 from intervalad.tape.batches import Batch, read_batch
 from intervalad.tape.listing import listing, shown_nodes
 from intervalad.tape.norms import operator_norm
+from intervalad.tape.parts import Separator, Term, list_separators, list_terms
 from intervalad.tracing import BoundFunction, bind, trace
 
 if TYPE_CHECKING:
@@ -148,6 +149,39 @@ class Tape:
         inputs = self._names or [f"x{k}" for k in range(self._graph.n_inputs)]
         return listing(self._graph, self._title, inputs, nodes, remarks)
 
+    def separators(self) -> list[Separator]:
+        """The values through which alone their variables reach the result, smallest first.
+
+        Each has `variables`, `name`, `tape` and `adjoint(box)`. Sums and products are regrouped to
+        find them. All marked values are listed, and one value for each other group of variables.
+
+        Examples
+        --------
+        >>> import intervalad as ia
+        >>> tape = ia.record(lambda x, y, z: ia.exp(x * y + z**2 + ia.sin(x)), 3)
+        >>> tape.separators()
+        [Separator(variables=(2,)), Separator(variables=(0, 1)), Separator(variables=(0, 1, 2))]
+        >>> tape.separators()[0].adjoint([(0, 1)] * 3).lo
+        1.0
+        """
+        return list_separators(self, self._scalar_graph("separators"), self._marks)
+
+    def terms(self) -> list[Term]:
+        """The terms that add up to the function, each with `variables` and `tape`.
+
+        Nested sums and constant factors are multiplied out. A constant other than 0 comes last.
+
+        Examples
+        --------
+        >>> import intervalad as ia
+        >>> terms = ia.record(lambda x, y, z: 2 * (x * y - ia.sin(z)) + 1, 3).terms()
+        >>> terms
+        [Term(variables=(0, 1)), Term(variables=(2,)), Term(variables=())]
+        >>> terms[0].tape.enclose([(0, 1)] * 3)
+        Interval(0.0, 2.0)
+        """
+        return list_terms(self, self._scalar_graph("terms"))
+
     def __repr__(self) -> str:
         return self.explain()
 
@@ -163,6 +197,22 @@ class Tape:
             raise ValueError(f"this version of intervalad lacks {unknown}; record the tape again")
         codes = np.array([OP_CODES[name] for name in names], np.int32)
         vars(self).update(state, _graph=replace(graph, ops=codes[graph.ops]))
+
+    def _scalar_graph(self, wanted: str) -> Graph:
+        if len(self._graph.outputs) != 1:
+            raise ValueError(
+                f"only a function of one value has {wanted}, and this returns shape {self._shape}; "
+                "record one element or their sum"
+            )
+        return self._graph
+
+    def _for_graph(self, graph: Graph, title: str) -> "Tape":
+        """A tape of another scalar function of the same variables."""
+        from intervalad.engine import extract
+
+        tape = object.__new__(Tape)
+        vars(tape).update(vars(self), _graph=extract(graph), _title=title, _marks={}, _compiled={})
+        return tape
 
     def _read(self, box: Any) -> Batch:
         batch, n = read_batch(box), self._graph.n_inputs

@@ -39,6 +39,7 @@ def trace(
     vector: bool = False,
     excluded: float | None = None,
     trusted: bool = False,
+    verify_marks: bool = True,
     explain: bool = True,
 ) -> Recording:
     """Record a function.
@@ -53,6 +54,8 @@ def trace(
         The infinity that the function may return where it is to count as undefined.
     trusted
         Skip the stand-ins, and the check against the plain function.
+    verify_marks
+        Whether a value that is falsely marked as a separator is an error.
     explain
         Whether to call the plain function after a failure, to learn whose fault it is.
     """
@@ -77,6 +80,10 @@ def trace(
         graph = recorder.builder.finish(outputs)
         if not trusted:
             check_against_plain(bound, graph, box, recorder.met_narrow_floats)
+        if recorder.marks and verify_marks:
+            from intervalad.structure.marks import reject_false_marks
+
+            reject_false_marks(graph, recorder.marks)
         return Recording(graph, np.shape(outputs), recorder.marks)
     raise failure
 

@@ -351,7 +351,8 @@ def rearranged(function: Callable[..., Any], value: Any, *args: Any, **options: 
 def separator(value: Any, name: str) -> Any:
     """Mark an intermediate value as a separator, to be verified when the function is recorded.
 
-    A separator is a value through which alone its variables reach the result.
+    A separator is a value through which alone its variables reach the result. A false mark is a
+    `TraceError` that names it. Solvers find separators without marks.
 
     Parameters
     ----------

@@ -9,7 +9,7 @@ import pytest
 
 import bnb
 from tests.random_programs import KINKED, SMOOTH, check_bracket
-from tests.separable_programs import separable_program
+from tests.separable_programs import separable_program, separable_programs
 
 FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:100").split(":"))
 
@@ -17,8 +17,8 @@ FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:100").split(":"))
 @pytest.mark.parametrize("first", range(FIRST, LAST, 20))
 def test_bracket_holds_and_meets_that_of_the_dense_search(first):
     separated = 0
-    for seed in range(first, first + 20):
-        program, sign = separable_program(seed), (1, -1)[seed % 2]
+    for seed, program in separable_programs(range(first, first + 20)):
+        sign = (1, -1)[seed % 2]
         solve = bnb.minimize if sign > 0 else bnb.maximize
         tolerances = {"atol": 0, "rtol": 0} if seed % 5 == 0 else {}
         result = solve(program, program.bounds, max_boxes=10_000, **tolerances)
