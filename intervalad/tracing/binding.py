@@ -48,7 +48,7 @@ def unwrap(function: Any) -> Any:
 def bind(
     f: Callable[..., Any], n: int, args: Any = (), names: Sequence[str] | None = None
 ) -> BoundFunction:
-    """Work out how `f` takes its `n` variables. As in SciPy, a lone extra argument needs no tuple."""
+    """Work out how `f` takes its variables. As in SciPy, a lone extra argument needs no tuple."""
     if not callable(f):
         raise TypeError(f"f must be a callable such as `lambda x: x[0] ** 2`, got {f!r}")
     f = unwrap(f)
@@ -96,6 +96,6 @@ def _takes_scalars(signature: inspect.Signature, n: int, n_args: int) -> bool:
     if required - n_args <= n <= required and accepts(n):
         return True
     raise ValueError(
-        f"f{signature} cannot be called with {n} variables and {n_args} values in args. f must take "
-        f"one vector or {n} scalars, and then args; check the length of bounds, and args"
+        f"f{signature} cannot be called with {n} variables and {n_args} values in args. f must "
+        f"take one vector or {n} scalars, and then args; check the length of bounds, and args"
     )

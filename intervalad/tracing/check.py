@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.errors import UndecidedError
 from intervalad.graph.nodes import Floats, Graph
 from intervalad.primitives.base import DEFINED, EMPTY
 from intervalad.tracing.binding import BoundFunction
-from intervalad.tracing.recorder import Box
-from intervalad.tracing.source import refusal
+from intervalad.tracing.recorder import Box, Recorder
+from intervalad.tracing.source import PANDAS_REWRITE, refusal
 
+# The plain function is called at the first few points, and at some others that are unlike them.
 _POINTS = 4
+_CANDIDATES = 128
+_MOST_EXTRA_POINTS = 12
+_MOST_WORK = 20_000_000  # points times nodes
+_NEAR_FACE = 1e-6
 # Rounding in the plain function is taken to be at most this many widths of the tape's enclosure,
 # which grows with cancellation as that rounding does, plus a relative error.
 _WIDTHS = 1000
@@ -20,19 +26,21 @@ _RELATIVE_WITH_FLOAT32 = 1e-4
 
 
 @lru_cache(maxsize=16)
-def _fractions(n: int) -> Floats:
-    """Points of the unit cube at which each variable visits each quarter of its range."""
+def _fractions(n: int, count: int) -> Floats:
+    """Points of the unit cube. Each variable visits each quarter of its range, then its ends."""
     rng = np.random.default_rng(0)
     strata = rng.permuted(np.tile(np.arange(_POINTS), (n, 1)), axis=1)
-    return (strata + rng.uniform(0.05, 0.95, strata.shape)) / _POINTS
+    first = (strata + rng.uniform(0.05, 0.95, strata.shape)) / _POINTS
+    others = rng.uniform(-0.15, 1.15, (n, count - _POINTS))
+    return np.hstack([first, np.clip(others, _NEAR_FACE, 1 - _NEAR_FACE)])
 
 
-def sample_points(n: int, box: Box | None) -> Floats:
+def sample_points(n: int, box: Box | None, count: int = _POINTS) -> Floats:
     """One column for each point, always the same. An infinite side is cut short."""
     lo, hi = box if box is not None else (np.full(n, -np.inf), np.full(n, np.inf))
     lo = np.where(np.isfinite(lo), lo, np.where(np.isfinite(hi), hi - 3.0, -1.0))[:, None]
     hi = np.where(np.isfinite(hi), hi, lo[:, 0] + 3.0)[:, None]
-    share = _fractions(n)
+    share = _fractions(n, count)
     return np.clip(lo * (1 - share) + hi * share, lo, hi)
 
 
@@ -43,7 +51,7 @@ def _plain_values(bound: BoundFunction, point: Floats) -> Any:
         # Overflow may steer the plain function, as to a penalty, where real numbers would not.
         with np.errstate(over="call", call=lambda *what: overflows.append(what)):
             result = bound(point)
-    except (ArithmeticError, ValueError, RuntimeWarning):
+    except (ArithmeticError, ValueError, RuntimeWarning, UndecidedError):
         return None
     if overflows:
         return None
@@ -55,14 +63,27 @@ def _plain_values(bound: BoundFunction, point: Floats) -> Any:
         return None
 
 
-def check_against_plain(
-    bound: BoundFunction, graph: Graph, box: Box | None, narrow_floats: bool
-) -> None:
+def _chosen(features: Any) -> list[int]:
+    """The first points, and one more for each feature, a row of truths, that those do not show."""
+    unseen = features[features.any(axis=1) & ~features[:, :_POINTS].any(axis=1)]
+    return [*range(_POINTS), *dict.fromkeys(unseen.argmax(axis=1).tolist())][
+        : _POINTS + _MOST_EXTRA_POINTS
+    ]
+
+
+def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) -> None:
     """Raise `TraceError` if the two differ beyond rounding at a point where both are finite."""
     from intervalad.sweeps.program import Program
 
-    points = sample_points(bound.n, box)
-    lo, hi, level = Program(graph).enclose(points, points)
+    narrow_floats, rows = recorder.met_narrow_floats, len(graph.outputs)
+    count = max(_POINTS, min(_CANDIDATES, _MOST_WORK // (len(graph) + 50 * bound.n)))
+    points = sample_points(bound.n, recorder.box, count)
+    program = Program(graph.with_outputs(np.append(graph.outputs, list(recorder.branches))))
+    lo, hi, level = program.enclose(points, points)
+    # Each arm of each branch is worth a call, and so is a point where the tape is undefined.
+    undefined = (level[:rows] == EMPTY).any(axis=0, keepdims=True)
+    chosen = _chosen(np.concatenate([undefined, lo[rows:] == 1, hi[rows:] == 0]))
+    points, lo, hi, level = points[:, chosen], *(a[:rows, chosen] for a in (lo, hi, level))
     with np.errstate(all="ignore"):
         relative = _RELATIVE_WITH_FLOAT32 if narrow_floats else _RELATIVE
         slack = _WIDTHS * (hi - lo) + relative * (np.abs(lo) + narrow_floats) + 1e-300
@@ -86,6 +107,7 @@ def check_against_plain(
             raise refusal(
                 f"at x = {np.array2string(point, threshold=8)} it returns {difference}",
                 "Its value must depend on its arguments alone: draw random numbers outside it, and "
-                "remove state kept between calls, tests of type() and casts to float32.",
+                "remove state kept between calls, tests of types and casts to float32."
+                + (f" {PANDAS_REWRITE}" if recorder.met_pandas else ""),
                 code and (code.co_filename, code.co_firstlineno),
             )

@@ -11,6 +11,7 @@ from intervalad.errors import TraceError
 from intervalad.tracing import complex_numbers
 from intervalad.tracing.domains import DomainError, refuse_caught_warnings
 from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.source import library_entry
 from intervalad.tracing.ufuncs import UFUNCS, truth_of
 from intervalad.tracing.values import (
     Array,
@@ -32,6 +33,7 @@ Rule = TypeVar("Rule", bound=Callable[..., Any])
 _RULES: dict[str, list[tuple[str, Callable[..., Any], bool]]] = {}
 # `reduce`, `accumulate` and so on, each taking the ufunc first.
 UFUNC_METHODS: dict[str, Callable[..., Any]] = {}
+_UFUNC_MODULES = ("numpy", "scipy.special", "numpy._core.umath")
 _SCALARS = (Scalar, float, int, np.float64)
 
 
@@ -53,11 +55,28 @@ def _exports(module: str, function: Any) -> bool:
     return getattr(sys.modules.get(module), function.__name__, None) is function
 
 
+_REWRITES = {
+    "quad dblquad tplquad nquad quad_vec": "Use a fixed rule: a weighted sum over given nodes.",
+    "odeint solve_ivp": "Integrate with a loop of fixed steps, such as Runge and Kutta's.",
+    "brentq fsolve root root_scalar newton bisect minimize minimize_scalar": (
+        "Make the inner unknowns variables of the problem, or take a fixed number of steps."
+    ),
+    "lstsq polyfit pinv": "Solve the normal equations with np.linalg.solve.",
+    "fft rfft ifft irfft": "Multiply by a matrix of sines and cosines.",
+}
+
+
 def unsupported(name: str, cause: Exception | None = None) -> NoReturn:
-    detail = f" as it is called here ({cause!r})" if cause else ""
+    """Refuse a call. From the depths of a library, name the function that the user called."""
+    entry = library_entry()
+    name, detail = (
+        entry or name,
+        f" as it is called here ({cause!r})" if cause and not entry else "",
+    )
+    rewrites = (rewrite for names, rewrite in _REWRITES.items() if name in names.split())
     refuse(
         f"{name} has no rule for traced values{detail}",
-        "Write it out with arithmetic and NumPy's elementary functions.",
+        next(rewrites, "Write it out with arithmetic and NumPy's elementary functions."),
         cause,
     )
 
@@ -115,7 +134,7 @@ def call_ufunc(ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
     mask = options.pop("where", True) if method == "__call__" else True
     if method != "at" and not varies(args):
         result = attempt(name, _in_floats, getattr(ufunc, method), *args, **options)
-    elif name not in UFUNCS or not (_exports("numpy", ufunc) or _exports("scipy.special", ufunc)):
+    elif name not in UFUNCS or not any(_exports(module, ufunc) for module in _UFUNC_MODULES):
         unsupported(name)
     elif method != "__call__":
         if method not in UFUNC_METHODS:
@@ -169,8 +188,10 @@ def store(out: Any, result: Any) -> Any:
 def refuse_conversion() -> NoReturn:
     """Refuse to turn a traced value into a plain one, which would freeze it."""
     active().wants_fillable = True
+    if entry := library_entry():
+        unsupported(entry)
     refuse(
-        "a traced value is turned into a plain float, by compiled code, by `%` formatting, or to be "
+        "a traced value is turned into a plain float, by compiled code or to be "
         "stored in an array that cannot hold it",
         "Use NumPy's or math's functions, and fill only float64 arrays, as from np.zeros(n).",
     )

@@ -151,7 +151,7 @@ def not_finite(value: Any) -> Any:
 
 
 def is_nan(value: Any) -> Any:
-    """`np.isnan`. It is refused if the value may meet a pole, which floats may or may not call NaN."""
+    """`np.isnan`. It is refused at a pole, which floats may or may not call NaN."""
     recorder = active()
     nodes = nodes_of(value, recorder)
     nan, undefined = (recorder.domains.failures(nodes, poles) for poles in (False, True))

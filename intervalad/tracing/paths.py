@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from intervalad.graph.nodes import Nodes
-from intervalad.tracing.domains import DomainError, restricted
+from intervalad.tracing.domains import DomainError, raises_where_undefined, restricted
+from intervalad.tracing.reachability import reach
 from intervalad.tracing.recorder import Recorder, active, refuse
 from intervalad.tracing.values import Scalar
 
@@ -24,7 +25,7 @@ _End = tuple[float, int]
 class _Fork:
     truth: int
     taken: bool = True
-    first_result: Result = 0
+    first_result: Result | None = None
 
 
 class Path:
@@ -46,7 +47,7 @@ class Path:
         return self._decided[truth]
 
     def _decide_in_context(self, truth: int) -> bool:
-        """Use earlier comparisons of the same value, so that no `elif` chain seems to fall through."""
+        """Use earlier comparisons of the value, so that no `elif` chain seems to fall through."""
         recorder = self._recorder
         name, args = recorder.parts(truth)
         if name not in ("less", "less_equal", "equal"):
@@ -80,6 +81,7 @@ class Path:
             if self.passed >= MAX_PATHS:
                 _too_many_paths()
             self._forks.append(_Fork(truth))
+            self._recorder.branches.add(truth)
         fork = self._forks[self.passed]
         if fork.truth != truth:
             not_repeatable()
@@ -103,8 +105,9 @@ def not_repeatable() -> None:
 
 
 def whole_number(value: Scalar) -> int:
-    """The value of a traced whole number on this path, found by branching on halves of its range."""
+    """The value of a traced whole number on this path, found by halving its range."""
     lo, hi = active(value.recorder).ranges(value.node).tolist()
+    raises_where_undefined(value, ValueError("cannot convert float NaN to integer"))
     if not hi - lo < MAX_PATHS:
         refuse(
             f"an index or count depends on the variables, and may take over {MAX_PATHS} values",
@@ -117,6 +120,40 @@ def whole_number(value: Scalar) -> int:
     return lo
 
 
+def _is_impossible(recorder: Recorder, forks: list[_Fork]) -> bool:
+    """Whether it is proven that no point of the box takes these forks."""
+    if not forks:
+        return False
+    graph = recorder.builder.finish([fork.truth for fork in forks])
+    impossible, recorder.witness = reach(graph, [fork.taken for fork in forks], recorder.box)
+    recorder.failed_on_branch = not impossible
+    return impossible
+
+
+def _follow(run: Callable[[], Result], path: Path, forks: list[_Fork]) -> Result | None:
+    """The result of one path, or `None` if it fails but no point takes it."""
+    recorder = active()
+    earlier = recorder.refused
+    try:
+        try:
+            result = restricted(run(), path.required)
+        except Exception as error:
+            if not isinstance(error.__cause__, DomainError):
+                raise
+            result = recorder.undefined()
+        if recorder.refused is not None:
+            raise recorder.refused
+    except Exception:
+        will_retry = recorder.wants_fillable and not recorder.fillable
+        if earlier or will_retry or path.passed < len(forks):
+            raise
+        if len(forks) >= MAX_PATHS or not _is_impossible(recorder, forks):
+            raise
+        recorder.refused = None
+        return None
+    return result
+
+
 def explore(run: Callable[[], Result]) -> Result:
     """The nodes of a function's result over all its paths."""
     recorder = active()
@@ -124,25 +161,21 @@ def explore(run: Callable[[], Result]) -> Result:
     try:
         for count in range(1, MAX_PATHS + 1):
             recorder.path = path = Path(recorder, forks)
-            try:
-                result = restricted(run(), path.required)
-            except Exception as error:
-                if not isinstance(error.__cause__, DomainError):
-                    raise
-                result = recorder.undefined()
-            if recorder.refused is not None:
-                raise recorder.refused
+            result = _follow(run, path, forks)
             if path.passed < len(forks):
                 not_repeatable()
             while forks and not forks[-1].taken:
                 fork = forks.pop()
-                result = _join(recorder, fork.truth, fork.first_result, result)
+                if result is None:
+                    result = fork.first_result
+                elif fork.first_result is not None:
+                    result = _join(recorder, fork.truth, fork.first_result, result)
             if not forks:
                 break
             forks[-1].taken, forks[-1].first_result = False, result
             if count == MAX_PATHS:
                 _too_many_paths()
-        return result
+        return recorder.undefined() if result is None else result
     finally:
         recorder.path = outer
 

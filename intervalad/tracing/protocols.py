@@ -156,8 +156,15 @@ def _missing(self: Any, name: str) -> Any:
     return unsupported(f"`.{name}`") if varies(self) else fillable(getattr(settled(self), name))
 
 
+def python_int(value: Any) -> Any:
+    """A whole number as Python's own conversions give it. Unlike NumPy's, they raise at NaN."""
+    if varies(value):
+        raises_where_undefined(value, ValueError("cannot convert float NaN to integer"))
+    return native(value, "i")
+
+
 def _round(self: Any, digits: int | None = None) -> Any:
-    return native(np.rint(self), "i") if digits is None else np.round(self, digits)
+    return python_int(np.rint(self)) if digits is None else np.round(self, digits)
 
 
 def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -167,6 +174,10 @@ def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
         return call(function, self, *(shape if len(shape) < 2 else [shape]), **options)
 
     return method
+
+
+def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **options: call(function, *args, **options)
 
 
 def _astype(self: Any, dtype: Any, copy: bool = True, **layout: Any) -> Any:
@@ -179,7 +190,7 @@ _FOR_ALL: dict[str, Any] = {
     **{f"__i{short}__": _in_place(ufunc) for short, ufunc in _ARITHMETIC.items()},
     **{f"__{k}__": lambda *args, u=u: _operate(u, *args) for k, u in _OTHER_OPERATORS.items()},
     **{
-        name: lambda *args, f=getattr(np, name), **options: call(f, *args, **options)
+        name: _as_method(getattr(np, name))
         for name in [*_AS_FUNCTIONS.split(), "conj", "conjugate"]
     },
     "__array_ufunc__": lambda self, *args, **options: call_ufunc(*args, **options),
@@ -198,6 +209,8 @@ _FOR_ALL: dict[str, Any] = {
     "transpose": _shaped(np.transpose),
     "flatten": lambda self, order="C": self.ravel(order).copy(),
     "astype": _astype,
+    "itemsize": property(lambda self: self.dtype.itemsize),
+    "nbytes": property(lambda self: self.dtype.itemsize * self.size),
     "item": _item,
     "tolist": lambda self: [part.tolist() for part in self] if self.ndim else _item(self),
     "T": property(np.transpose),
@@ -212,7 +225,7 @@ _FOR_SCALARS: dict[str, Any] = {
         if hasattr(np, name) and not hasattr(np.float64, name)
     },
     **{
-        f"__{name}__": lambda self, name=name: native(elementwise(name, self), "i")
+        f"__{name}__": lambda self, name=name: python_int(elementwise(name, self))
         for name in ("floor", "ceil", "trunc")
     },
     **{f"__i{short}__": _binary(short, False) for short in _ARITHMETIC},
@@ -224,6 +237,7 @@ _FOR_ARRAYS: dict[str, Any] = {
     "__getitem__": lambda self, key: attempt("indexing", get_item, self, key),
     "__setitem__": lambda self, key, value: attempt("assignment", set_item, self, key, value),
     "__contains__": lambda self, value: bool(np.any(self == value)),
+    "view": lambda self, *dtype: unsupported("`.view(dtype)`") if dtype else self[...],
     "fill": lambda self, value: set_item(self, ..., value),
     "sort": lambda self, *args, **options: set_item(self, ..., np.sort(self, *args, **options)),
     "flat": property(lambda self: rearranged(_flat_view, self)),

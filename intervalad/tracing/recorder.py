@@ -29,11 +29,18 @@ class Recorder:
 
     def __init__(self, n: int, box: Box | None, fillable: bool = False) -> None:
         self.builder = GraphBuilder(n)
+        self.box: Box = box if box is not None else (np.full(n, -np.inf), np.full(n, np.inf))
         self.fillable = fillable
+        # The truth nodes on which some path forked.
+        self.branches: set[int] = set()
         self.marks: dict[str, int] = {}
         # A bare `except` can swallow the exception, but not this.
         self.refused: TraceError | None = None
         self.wants_fillable = self.met_narrow_floats = self.met_chance = self.met_try = False
+        self.met_pandas = False
+        # Whether an error arose after a fork, and a point that takes that path if one is known.
+        self.failed_on_branch = False
+        self.witness: Floats | None = None
         self.outermost: FrameType | None = None
         # These are set by `recording`, whose parts build on this one.
         self.path: Any = None
@@ -41,7 +48,7 @@ class Recorder:
         self.stand_ins: Any = None
         self.non_finite = NonFinite(self)
         self._known: dict[Any, Any] = {}
-        self._ranges = np.array(box if box is not None else [[-np.inf] * n, [np.inf] * n], float)
+        self._ranges = np.array(self.box, float)
         self._n_ranges = n
 
     def operation(self, name: str, *args: int) -> int:

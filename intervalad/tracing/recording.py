@@ -73,13 +73,13 @@ def trace(
     except Exception as error:
         if not explain:
             raise
-        failure = _explained(recorder.refused or error, bound, box)
+        failure = _explained(recorder.refused or error, bound, recorder)
     else:
         if recorder.non_finite.sources:
             recorder.non_finite.audit(np.ravel(outputs).tolist(), excluded)
         graph = recorder.builder.finish(outputs)
         if not trusted:
-            check_against_plain(bound, graph, box, recorder.met_narrow_floats)
+            check_against_plain(bound, graph, recorder)
         if recorder.marks and verify_marks:
             from intervalad.structure.marks import reject_false_marks
 
@@ -126,13 +126,25 @@ def _result_nodes(result: Any, recorder: Recorder, vector: bool) -> Result:
     return int(nodes.item())
 
 
-def _explained(error: Exception, bound: BoundFunction, box: Box | None) -> BaseException:
+def _explained(error: Exception, bound: BoundFunction, recorder: Recorder) -> BaseException:
     """The user's own exception if the fault is theirs, and otherwise a `TraceError`."""
     cause = error.__cause__ if isinstance(error, TraceError) else error
     line, deliberate = origin(error)
+    box, witnesses = recorder.box, [] if recorder.witness is None else [recorder.witness]
+    if deliberate and cause is error and recorder.failed_on_branch:
+        if not witnesses:
+            return refusal(
+                f"it raises {error!r} on a branch that intervals cannot rule out",
+                "Remove the check, narrow the bounds, or return np.inf where it fails.",
+                line,
+            )
+        error.add_note(
+            f"The function raises this at x = {np.array2string(witnesses[0], threshold=8)}. "
+            "Set bounds that leave such points out, or return np.inf there."
+        )
     if cause is None or (deliberate and cause is error):
         return error
-    for point in sample_points(bound.n, box).T:
+    for point in [*sample_points(bound.n, box).T, *witnesses]:
         try:
             with np.errstate(all="ignore"):
                 bound(point)

@@ -16,6 +16,11 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _STANDARD = (os.path.dirname(os.__file__) + os.sep, "<frozen")
 LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mpmath", "matplotlib", "tqdm")
 
+PANDAS_REWRITE = (
+    "pandas aligns labels, skips NaN and has its own default for ddof: take `.to_numpy()` of each "
+    "column before it meets the variables."
+)
+
 Line = tuple[str, int]
 
 
@@ -71,10 +76,21 @@ def current_line() -> Line | None:
     return next(((frame.f_code.co_filename, frame.f_lineno) for frame in user_frames()), None)
 
 
+def library_entry() -> str | None:
+    """The running function of NumPy or SciPy that the user's current line called."""
+    frame: FrameType | None = sys._getframe(1)
+    entry = None
+    while frame is not None and not is_users(frame.f_code.co_filename):
+        name, module = frame.f_code.co_name, frame.f_globals.get("__name__", "")
+        if module.startswith(("numpy.", "scipy.")) and name[0].isalpha() and name != "wrapper":
+            entry = name
+        frame = frame.f_back
+    return entry
+
+
 def refusal(problem: str, rewrite: str, line: Line | None) -> TraceError:
     """The error for code that cannot be recorded."""
     parts = [f"cannot record this function: {problem}."]
     if line is not None:
         parts += [f'  File "{line[0]}", line {line[1]}', f"    {linecache.getline(*line).strip()}"]
-    parts += [rewrite, 'Without a proof, method="dac" minimises functions that cannot be recorded.']
-    return TraceError("\n".join(part for part in parts if part.strip()))
+    return TraceError("\n".join(part for part in [*parts, rewrite] if part.strip()))

@@ -6,8 +6,10 @@ misses meets a traced value unprepared, and `__float__` then refuses.
 """
 
 import builtins
+import logging
 import sys
 from abc import ABCMeta
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, lru_cache, partial
@@ -27,15 +29,17 @@ import numpy as np
 from intervalad.tracing.binding import unwrap
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import call, call_ufunc
+from intervalad.tracing.output import stand_in_for_logging, with_templates
 from intervalad.tracing.recorder import Recorder
 from intervalad.tracing.rules.arrays import vectorized
 from intervalad.tracing.rules.python import REPLACEMENTS
 from intervalad.tracing.rules.scientific import stand_in_for_object
 from intervalad.tracing.source import LIBRARIES, is_users
-from intervalad.tracing.values import fillable, holds, varies
+from intervalad.tracing.values import Array, fillable, holds, varies
 
 _INERT = {float, int, bool, complex, str, bytes, type(None), np.float64, np.int64, range, slice}
-_NUMERIC = ("numpy", "scipy", "math", "cmath")
+_NUMERIC = ("numpy", "scipy", "math", "cmath", "statistics")
+_CONTAINERS = {list, tuple, dict, set, frozenset, deque, defaultdict, OrderedDict, Counter}
 _CHANCE = ("numpy.random", "random", "_random", "secrets", "time")
 _NOT_USERS = {*sys.stdlib_module_names, *LIBRARIES, "intervalad"} - {"__main__"}
 _MAX_DEPTH = 60
@@ -139,13 +143,15 @@ class StandIns:
     def _make(self, value: Any) -> Any:
         cls = type(value)
         if cls is np.ndarray:
-            return self.for_result(value) if value.dtype == float else value
-        if cls is list or cls is tuple or cls is dict:
+            return self._copy_array(value) if value.dtype == float else value
+        if cls in _CONTAINERS or (isinstance(value, tuple) and _is_named_tuple(cls)):
             return self._copy_container(value)
         if callable(value) and (plain := unwrap(value)) is not value:
             return self(plain)
         if cls is FunctionType and is_users(value.__code__.co_filename):
             return self.copy_function(value)
+        if cls is MethodType and isinstance(value.__self__, logging.Logger):
+            return getattr(self(value.__self__), value.__name__)
         if cls is MethodType:
             owner = self(value.__self__)
             if _module_of(value.__self__).startswith("scipy."):
@@ -168,8 +174,10 @@ class StandIns:
         package = module.partition(".")[0]
         self._recorder.met_chance |= module.startswith(_CHANCE) and package in ("numpy", *_CHANCE)
         if isinstance(value, ModuleType):
-            is_followed = package in _NUMERIC or package not in _NOT_USERS
+            is_followed = package in (*_NUMERIC, "logging") or package not in _NOT_USERS
             return _Module(value, self) if is_followed else value
+        if package == "logging":
+            return stand_in_for_logging(value)
         if package == "numba" and hasattr(value, "py_func"):
             return self(value.py_func)
         if value is np.vectorize:
@@ -183,15 +191,45 @@ class StandIns:
             return self._copy_class(value)
         return self._copy_object(value)
 
+    def _copy_array(self, array: Any) -> Any:
+        """Views of one array remain so, as a write to either must show in both."""
+        base = array.base
+        shares = type(base) is np.ndarray and base.dtype == float and base.base is None
+        if not (self._recorder.fillable and shares and base.flags.forc and array.size):
+            return self.for_result(array)
+        if type(whole := self(base)) is not Array:
+            return self.for_result(array)
+        # A cell is twice as wide as a float.
+        offset, strides = 2 * (array.ctypes.data - base.ctypes.data), [2 * s for s in array.strides]
+        cells = np.ndarray(array.shape, complex, whole.cells.ravel("K"), offset, strides)
+        cells.flags.writeable = array.flags.writeable and cells.flags.writeable
+        return Array(self._recorder, cells)
+
     def _copy_container(self, value: Any) -> Any:
-        if type(value) is tuple:
-            return value if set(map(type, value)) <= _INERT else tuple(map(self, value))
+        """Keys are replaced too, so that a copied object still finds its entry."""
+        is_inert = set(map(type, value)) <= _INERT
+        if isinstance(value, tuple | frozenset):
+            build = getattr(type(value), "_make", type(value))
+            return value if is_inert else build(map(self, value))
         copy = self._remember(value, value.copy())
-        if type(value) is dict:
-            copy.update((key, self(item)) for key, item in list(value.items()))
-        elif not set(map(type, value)) <= _INERT:
-            copy[:] = map(self, value)
+        if isinstance(value, dict):
+            copy.clear()
+            for key, item in list(value.items()):
+                copy[self._key(key)] = self(item)
+        elif not is_inert:
+            copy.clear()
+            if isinstance(value, set):
+                copy.update(map(self._key, list(value)))
+            else:
+                copy.extend(map(self, list(value)))
         return copy
+
+    def _key(self, key: Any) -> Any:
+        try:
+            hash(stand_in := self(key))
+        except AttributeError:  # its hash reads a field that is still being copied
+            return key
+        return stand_in
 
     def namespace(self, original: dict[str, Any], names: Any) -> dict[str, Any]:
         """The one copy of a module's globals, with at least the given names replaced."""
@@ -219,6 +257,10 @@ class StandIns:
         for cell in new:
             self._remember(cell, CellType())
         cells = tuple(self._made.get(id(cell), (cell, cell))[1] for cell in originals)
+        if is_users(code.co_filename):
+            code = with_templates(code, code.co_filename)
+        if "eval" in names:  # the text may name anything
+            names |= {k for k, v in list(function.__globals__.items()) if _is_code(v)}
         copy = FunctionType(code, self.namespace(function.__globals__, ()), closure=cells)
         if is_users(code.co_filename):
             self._remember(function, copy)
@@ -243,9 +285,8 @@ class StandIns:
                 stand_in = cached_property(self(member.func))
                 stand_in.__set_name__(copy, name)
                 setattr(copy, name, stand_in)
-            elif callable(member) or not name.startswith("__"):
-                if (stand_in := self(member)) is not member:
-                    setattr(copy, name, stand_in)
+            elif (callable(member) or not name.startswith("__")) and self(member) is not member:
+                setattr(copy, name, self(member))
         return copy
 
     def _copy_object(self, value: Any) -> Any:
@@ -280,6 +321,14 @@ def _if_varying(traced: Callable[..., Any], plain: Callable[..., Any]) -> Callab
         return (traced if varies([*args, *options.values()]) else plain)(*args, **options)
 
     return either
+
+
+def _is_code(value: Any) -> bool:
+    return callable(value) or isinstance(value, ModuleType)
+
+
+def _is_named_tuple(cls: type) -> bool:
+    return hasattr(cls, "_fields") and hasattr(cls, "_make") and not cls.__dictoffset__
 
 
 def _is_plain_class(cls: type) -> bool:

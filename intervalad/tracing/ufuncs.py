@@ -136,13 +136,17 @@ def _betaln(a: Any, b: Any) -> Any:
     return op("gammaln", a) + op("gammaln", b) - op("gammaln", op("add", a, b))
 
 
+def _box_cox(x: Any, power: Any) -> Any:
+    return choose(power == 0, op("log", x), (op("pow", x, power) - 1) / power)
+
+
 def _ndtr(x: Any) -> Any:
     return op("erfc", -x / op("sqrt", 2.0)) / 2
 
 
 _PRIMITIVES = (
-    "sqrt cbrt exp exp2 exp10 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos arctan "
-    "arctan2 sinh cosh tanh arcsinh arccosh arctanh rint erf erfc gammaln expit"
+    "sqrt cbrt exp exp2 exp10 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos "
+    "arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh rint erf erfc gammaln expit"
 )
 
 UFUNCS: dict[str, Callable[..., Any]] = {
@@ -181,6 +185,7 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "copysign": lambda a, b: op("abs", a) * choose(b < 0 if varies(b) else np.signbit(b), -1, 1),
     "signbit": lambda a: a < 0,
     "heaviside": lambda a, b: choose(op("equal", a, 0), b, op("less", 0, a)),
+    "clip": lambda a, lo, hi: op("minimum", op("maximum", a, lo), hi, kind=widest(a, lo, hi)),
     "fmax": partial(_ignoring_nan, "maximum"),
     "fmin": partial(_ignoring_nan, "minimum"),
     "isnan": is_nan,
@@ -200,6 +205,9 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "xlog1py": partial(_times_log, "log1p"),
     "entr": lambda x: -op("xlogx", x),
     "rel_entr": lambda x, y: op("xlogx", x) - _times_log("log", x, y),
+    "kl_div": lambda x, y: op("xlogx", x) - _times_log("log", x, y) - x + y,
+    "boxcox": _box_cox,
+    "boxcox1p": lambda x, power: _box_cox(op("add", x, 1), power),
     "cosm1": lambda x: -2 * op("square", op("sin", x / 2)),
     "exprel": lambda x: choose(x == 0, 1.0, op("expm1", x) / x),
     "huber": lambda delta, r: choose(

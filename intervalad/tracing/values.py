@@ -218,6 +218,7 @@ def as_array(value: Any) -> Array:
         not_a_number(1j)
     if isinstance(value, np.matrix | np.ma.MaskedArray):
         refuse(f"a {type(value).__name__} meets a traced value", "Convert it to a plain array.")
+    recorder.met_pandas |= hasattr(value, "iloc")
     data = np.asarray(value)
     kind = data.dtype.kind.replace("u", "i")
     if kind == "f" and data.itemsize < 8:

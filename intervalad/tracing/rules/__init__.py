@@ -2,6 +2,7 @@
 
 from intervalad.tracing.rules import (
     arrays,
+    factorizations,
     linear_algebra,
     ordering,
     python,
@@ -9,4 +10,12 @@ from intervalad.tracing.rules import (
     scientific,
 )
 
-__all__ = ["arrays", "linear_algebra", "ordering", "python", "reductions", "scientific"]
+__all__ = [
+    "arrays",
+    "factorizations",
+    "linear_algebra",
+    "ordering",
+    "python",
+    "reductions",
+    "scientific",
+]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from intervalad.tracing.complex_numbers import Complex
-from intervalad.tracing.dispatch import UFUNC_METHODS, rule
+from intervalad.tracing.dispatch import UFUNC_METHODS, rule, store
 from intervalad.tracing.domains import is_nan, not_finite
 from intervalad.tracing.paths import explore
 from intervalad.tracing.recorder import active
@@ -30,8 +30,8 @@ from intervalad.tracing.values import (
 
 _MOVERS = (
     "reshape ravel transpose matrix_transpose swapaxes moveaxis rollaxis squeeze expand_dims flip "
-    "fliplr flipud rot90 roll tile repeat take take_along_axis compress diag diagonal diagflat triu "
-    "tril broadcast_to delete resize split array_split hsplit vsplit copy"
+    "fliplr flipud rot90 roll tile repeat take take_along_axis compress diag diagonal diagflat "
+    "triu tril broadcast_to delete resize split array_split hsplit vsplit copy"
 )
 for _name in _MOVERS.split():
     rule(_name, aliases=True)(partial(rearranged, getattr(np, _name)))
@@ -240,11 +240,14 @@ rule("allclose")(lambda *args, **options: np.all(_isclose(*args, **options)))
 
 
 @rule("nan_to_num")
-def _nan_to_num(x: Any, *, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
     nans = is_nan(x)
     if not np.array_equal(as_array(nans).cells, as_array(not_finite(x)).cells):
         raise ValueError("an infinite constant")
-    return choose(nans, nan, x)
+    result = choose(nans, nan, x)
+    return result if copy or not isinstance(x, Array) else store(x, result)
 
 
 @rule("apply_along_axis")
@@ -256,7 +259,7 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **options: A
 
 
 def vectorized(function: Callable[..., Any], *args: Any) -> Any:
-    """`np.vectorize`. The paths of each element are joined apart, so their numbers do not multiply."""
+    """`np.vectorize`. The paths of each element are joined apart, so they do not multiply."""
     arrays = np.broadcast_arrays(*map(as_array, args))
     nodes = [
         explore(lambda row=row: nodes_of(function(*row), active()))  # type: ignore[misc]

@@ -165,7 +165,8 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     return np.sum(abs(x) ** ord, **over) ** op("div", 1, ord)
 
 
-def _square_matrix(a: Any) -> Any:
+def square_matrix(a: Any) -> Any:
+    """The matrix, or stack of matrices, with a node for every element."""
     a = cast(exact(a), float)
     if a.ndim < 2 or a.shape[-1] != a.shape[-2]:
         raise np.linalg.LinAlgError("the matrix must be square")
@@ -196,7 +197,7 @@ def _without(indices: tuple[int, ...], position: int) -> tuple[int, ...]:
 @rule("det", "numpy.linalg")
 @rule("det", "scipy.linalg")
 def _determinant(a: Any) -> Any:
-    a = _square_matrix(a)
+    a = square_matrix(a)
     everything = tuple(range(a.shape[-1]))
     return _minors(a)(everything, everything)
 
@@ -210,12 +211,12 @@ def _slogdet(a: Any) -> Any:
 @rule("inv", "numpy.linalg")
 @rule("inv", "scipy.linalg")
 def _inverse(a: Any) -> Any:
-    a = _square_matrix(a)
+    a = square_matrix(a)
     minor, everything = _minors(a), tuple(range(a.shape[-1]))
+    others = [_without(everything, k) for k in everything]
     cofactors = [
-        [(-1) ** (i + j) * minor(_without(everything, j), _without(everything, i)) for j in everything]
-        for i in everything
-    ]  # fmt: skip
+        [(-1) ** (i + j) * minor(others[j], others[i]) for j in everything] for i in everything
+    ]
     if len(everything) == 1:
         inverse = 1 / a
     else:
@@ -225,13 +226,13 @@ def _inverse(a: Any) -> Any:
 
 
 @rule("solve", "numpy.linalg")
-@rule("solve", "scipy.linalg")
-def _solve(a: Any, b: Any) -> Any:
+def solve(a: Any, b: Any) -> Any:
+    """`np.linalg.solve`."""
     if varies(a):
         return _matmul(_inverse(a), b)
     # A constant matrix may be larger: floats pick the pivots, and the tape does the elimination.
     floats, n = np.array(settled(a), float), len(a)
-    rows = np.column_stack([_square_matrix(a), exact(b)])
+    rows = np.column_stack([square_matrix(a), exact(b)])
     for k in range(n):
         swap = [k, k + int(np.argmax(abs(floats[k:, k])))]
         floats[swap], rows[swap] = floats[swap[::-1]], rows[swap[::-1]]
@@ -245,8 +246,11 @@ def _solve(a: Any, b: Any) -> Any:
 
 
 @rule("cholesky", "numpy.linalg")
-def _cholesky(a: Any) -> Any:
-    a = _square_matrix(a)
+def cholesky(a: Any) -> Any:
+    """The lower factor, from the lower triangle."""
+    a = square_matrix(a)
+    if a.ndim > 2:
+        return np.stack([cholesky(matrix) for matrix in a])
     lower = np.zeros_like(a)
     for k in range(len(a)):
         column = a[k:, k] - lower[k:, :k] @ lower[k, :k] if k else a[:, 0]

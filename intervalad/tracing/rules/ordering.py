@@ -111,7 +111,7 @@ def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -
     """`np.interp`."""
     if varies(xp):
         if not np.all(np.diff(as_array(xp)) >= 0):
-            return exact(np.full(np.shape(x), np.nan))  # NumPy's result has no meaning here
+            raise ValueError("xp must increase at every point within the bounds")
     elif np.any(np.diff(settled(xp)) < 0):
         raise ValueError("xp must increase")
     knots, values = exact(xp), exact(fp)

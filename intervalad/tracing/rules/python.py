@@ -4,6 +4,7 @@ import builtins
 import math
 from collections.abc import Callable
 from functools import partial, reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import elementwise, rule
 from intervalad.tracing.domains import nan_mask, raises_where_undefined
-from intervalad.tracing.protocols import native
+from intervalad.tracing.output import as_text, quietly, refuse_text
+from intervalad.tracing.protocols import native, python_int
 from intervalad.tracing.values import (
     Array,
     Scalar,
@@ -20,18 +22,19 @@ from intervalad.tracing.values import (
     cast,
     choose,
     exact,
+    fillable,
     op,
     varies,
     widest,
 )
 
 _TOTAL = (
-    "sin cos tan atan:arctan atan2:arctan2 sinh cosh tanh asinh:arcsinh exp exp2 expm1 cbrt erf erfc "
-    "fabs copysign degrees radians isnan isinf isfinite ldexp"
+    "sin cos tan atan:arctan atan2:arctan2 sinh cosh tanh asinh:arcsinh exp exp2 expm1 cbrt erf "
+    "erfc fabs copysign degrees radians isnan isinf isfinite ldexp"
 )
 _PARTIAL = (
-    "sqrt log2 log10 log1p asin:arcsin acos:arccos acosh:arccosh atanh:arctanh lgamma:gammaln gamma "
-    "pow:float_power fmod"
+    "sqrt log2 log10 log1p asin:arcsin acos:arccos acosh:arccosh atanh:arctanh lgamma:gammaln "
+    "gamma pow:float_power fmod"
 )
 
 
@@ -69,6 +72,12 @@ for _name in ("floor", "ceil", "trunc", "prod", "factorial", "comb"):
     rule(_name, "math")(getattr(math, _name))
 rule("hypot", "math")(lambda *parts: native(np.linalg.norm(as_array(parts))))
 rule("dist", "math")(lambda p, q: native(np.linalg.norm(exact(p) - exact(q))))
+rule("modf", "math")(lambda x: tuple(map(native, np.modf(_as_float(x)))))
+for _name, _statistic in {
+    "mean fmean": np.mean, "median": np.median, "pvariance": np.var, "pstdev": np.std,
+    "variance": partial(np.var, ddof=1), "stdev": partial(np.std, ddof=1),
+}.items():  # fmt: skip
+    rule(_name, "statistics")(lambda data, f=_statistic: f(as_array(list(data))))
 rule("remainder", "math")(lambda x, y: native(x - y * op("rint", op("div", x, y))))
 
 
@@ -101,6 +110,13 @@ def _sorted(values: Any, **options: Any) -> Any:
     return list(np.sort(as_array(values)))[:: -1 if options.get("reverse") else 1]
 
 
+def _fromiter(iter: Any, dtype: Any, count: int = -1) -> Any:
+    values = list(iter if count < 0 else islice(iter, count))
+    if not varies(values) or len(values) < count:
+        return fillable(np.fromiter(values, dtype, count))
+    return cast(as_array(values), dtype)
+
+
 def _fsum(values: Any) -> Any:
     values = list(values)
     return native(np.sum(as_array(values)), "f") if varies(values) else math.fsum(values)
@@ -113,6 +129,7 @@ class _NumberType(type):
     convert: Callable[..., Any]
 
     def __call__(cls, *args: Any, **options: Any) -> Any:
+        refuse_text(args)
         return cls.convert(*args) if varies(args) else cls.original(*args, **options)
 
     def __instancecheck__(cls, value: Any) -> bool:
@@ -162,17 +179,32 @@ def _isinstance(value: Any, classes: Any) -> bool:
 
 
 _FLOAT = _number_type(float, lambda value: native(_as_float(value)))
-_INT = _number_type(int, lambda value: native(cast(_scalar(value), int)))
+_INT = _number_type(int, lambda value: python_int(cast(_scalar(value), int)))
 _COMPLEX = _number_type(complex, lambda real, imag=0.0: Complex(exact(real), exact(imag)))
 _FLOAT64 = _number_type(np.float64, lambda value: exact(cast(as_array(value), float)))
 
+
+class _TypeType(_NumberType):
+    """`type`, which answers as it would in the plain function."""
+
+    def __call__(cls, *args: Any, **options: Any) -> Any:
+        if len(args) != 1:
+            return type(*args, **options)
+        plain = _plain_type(args[0])
+        return REPLACEMENTS.get(id(plain), plain)
+
+
+rule("array2string array_str array_repr format_float_positional format_float_scientific")(as_text)
 
 # By the identity of what each one replaces.
 REPLACEMENTS: dict[int, Any] = {
     id(builtins.max): partial(_extreme, max, "maximum"),
     id(builtins.min): partial(_extreme, min, "minimum"),
+    id(np.fromiter): _fromiter,
     id(builtins.sorted): _sorted,
     id(builtins.isinstance): _isinstance,
+    id(builtins.type): _TypeType("type", (type,), {"original": type}),
+    id(builtins.print): quietly(print),
     id(math.fsum): _fsum,
     **{id(cls.original): cls for cls in (_FLOAT, _INT, _COMPLEX, _FLOAT64)},  # type: ignore[attr-defined]
 }

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from intervalad.tracing.dispatch import UFUNC_METHODS, rule
-from intervalad.tracing.domains import is_nan
-from intervalad.tracing.recorder import active
+from intervalad.tracing.domains import is_nan, nan_mask
+from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.source import PANDAS_REWRITE
 from intervalad.tracing.ufuncs import truth_of
 from intervalad.tracing.values import (
     Array,
@@ -20,6 +21,7 @@ from intervalad.tracing.values import (
     from_nodes,
     is_lazy,
     nodes_of,
+    varies,
     widest,
 )
 
@@ -39,6 +41,12 @@ def rows_along(a: Any, axis: Any, keepdims: bool) -> tuple[Any, tuple[int, ...]]
     return rows, tuple(1 if k in axes else n for k, n in enumerate(a.shape)) if keepdims else shape
 
 
+def _refuse_skipped_nan(a: Any) -> None:
+    """A traced array does not know whether it would be a Series, whose reductions skip NaN."""
+    if active().met_pandas and varies(nan_mask(a)):
+        refuse("it reduces values that may be NaN, and may be a pandas Series", PANDAS_REWRITE)
+
+
 def _reduce(
     ufunc: np.ufunc, a: Any, axis: Any = 0, dtype: Any = None, *, keepdims: bool = False,
     initial: Any = None, where: Any = True,
@@ -50,6 +58,7 @@ def _reduce(
     kind = widest(a, 0) if name in ("add", "multiply") else a.kind
     if where is not True:
         a = choose(where, a, _NEUTRAL.get(name, ufunc.identity))
+    _refuse_skipped_nan(a)
     rows, shape = rows_along(np.asarray(nodes_of(a, recorder)), axis, keepdims)
     if not len(rows):
         return ufunc.reduce(
@@ -70,6 +79,7 @@ def _reduce(
 
 def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = 0, dtype: Any = None) -> Any:
     a = cast(exact(a), dtype)
+    _refuse_skipped_nan(a)
     if a.kind == "b" and ufunc in (np.add, np.multiply):
         a = cast(a, int)
     totals: list[Any] = []

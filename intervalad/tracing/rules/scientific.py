@@ -1,15 +1,15 @@
-"""SciPy's functions, distributions and interpolants that objectives often use."""
+"""SciPy's functions, interpolants and sparse matrices that objectives often use."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from intervalad.tracing.dispatch import attempt, rule, unsupported
+from intervalad.tracing.dispatch import attempt, rule
+from intervalad.tracing.rules.distributions import Distribution, MultivariateNormal, only_where
 from intervalad.tracing.rules.linear_algebra import norm
 from intervalad.tracing.rules.ordering import interpolate, piecewise
-from intervalad.tracing.ufuncs import UFUNCS, irrational
-from intervalad.tracing.values import as_array, choose, exact, op, rearranged, settled, varies
+from intervalad.tracing.values import as_array, exact, op, rearranged, settled, varies
 
 
 @rule("logsumexp", "scipy.special")
@@ -65,127 +65,6 @@ def _squareform(distances: Any) -> Any:
     )
 
 
-def _xlogy(x: Any, y: Any) -> Any:
-    return UFUNCS["xlogy"](x, y)
-
-
-def _gammaln(x: Any) -> Any:
-    return op("gammaln", x)
-
-
-def _log_pi(times: float) -> Any:
-    return np.log(times * irrational(np.pi))
-
-
-# In standard form: the log of the density or mass on the support, and the distribution function.
-_DENSITIES: dict[str, tuple[Callable[..., Any], Callable[..., Any] | None]] = {
-    "norm": (lambda z: -(z**2 + _log_pi(2)) / 2, UFUNCS["ndtr"]),
-    "laplace": (lambda z: -abs(z) - op("log", 2), None),
-    "cauchy": (lambda z: -np.log1p(z**2) - _log_pi(1), lambda z: 0.5 + np.arctan(z) / irrational(np.pi)),
-    "logistic": (lambda z: -z - 2 * np.logaddexp(0, -z), UFUNCS["expit"]),
-    "gumbel_r": (lambda z: -z - np.exp(-z), lambda z: np.exp(-np.exp(-z))),
-    "expon": (lambda z: -z, lambda z: -np.expm1(-z)),
-    "uniform": (lambda z: 0 * z, lambda z: z),
-    "t": (
-        lambda z, n: (
-            _gammaln((n + 1) / 2) - _gammaln(n / 2) - (np.log(n) + _log_pi(1)) / 2
-            - (n + 1) / 2 * np.log1p(z**2 / n)
-        ),
-        None,
-    ),
-    "lognorm": (
-        lambda z, s: -((np.log(z) / s) ** 2 + _log_pi(2)) / 2 - np.log(s * z),
-        lambda z, s: UFUNCS["ndtr"](np.log(z) / s),
-    ),
-    "gamma": (lambda z, a: _xlogy(a - 1, z) - z - _gammaln(a), None),
-    "beta": (lambda z, a, b: _xlogy(a - 1, z) + _xlogy(b - 1, 1 - z) - UFUNCS["betaln"](a, b), None),
-    "weibull_min": (
-        lambda z, c: np.log(c) + _xlogy(c - 1, z) - z**c, lambda z, c: -np.expm1(-(z**c))
-    ),
-}  # fmt: skip
-_MASSES: dict[str, Callable[..., Any]] = {
-    "poisson": lambda k, mu: _xlogy(k, mu) - _gammaln(k + 1) - mu,
-    "bernoulli": lambda k, p: _xlogy(k, p) + _xlogy(1 - k, 1 - p),
-    "binom": lambda k, n, p: (
-        _gammaln(n + 1)
-        - _gammaln(k + 1)
-        - _gammaln(n - k + 1)
-        + _xlogy(k, p)
-        + _xlogy(n - k, 1 - p)
-    ),
-}
-
-
-def _only_where(truth: Any, value: Any, otherwise: Any) -> Any:
-    """`np.where`, with no choice left on the tape if the box decides it."""
-    truth = as_array(truth)
-    nodes = truth.cells.imag.astype(np.int32) - 1
-    lo, hi = truth.recorder.ranges(np.maximum(nodes, 0))
-    cells = np.where((nodes >= 0) & (lo == hi), lo, truth.cells)
-    return choose(type(truth)(truth.recorder, cells, "b"), value, otherwise)
-
-
-def _continuous(family: Any, method: str, x: Any, shapes: Any, loc: Any, scale: Any) -> Any:
-    log_density, cdf = _DENSITIES[family.name]
-    z = (exact(x) - loc) / scale
-    before, after = z < family.a, z > family.b
-    if method in ("pdf", "logpdf"):
-        value = log_density(z, *map(exact, shapes)) - op("log", scale)
-        value, outside = (np.exp(value), 0.0) if method == "pdf" else (value, -np.inf)
-        if np.isfinite([family.a, family.b]).any():
-            value = _only_where(before | after, outside, value)
-    elif cdf is not None and method in ("cdf", "sf", "logcdf", "logsf"):
-        if family.name == "norm":  # symmetry avoids cancellation in the tail
-            value = cdf(-z if method.endswith("sf") else z)
-        else:
-            value = _only_where(before, 0.0, _only_where(after, 1.0, cdf(z, *map(exact, shapes))))
-            value = 1 - value if method.endswith("sf") else value
-        value = np.log(exact(value)) if method.startswith("log") else value
-    else:
-        unsupported(f"scipy.stats.{family.name}.{method}")
-    for parameter in (*shapes, scale):
-        value = _only_where(np.greater(parameter, 0), value, np.nan)
-    return value
-
-
-def _discrete(family: Any, method: str, k: Any, shapes: Any, loc: Any, scale: Any) -> Any:
-    k = np.asarray(settled(k)) - settled(loc)
-    most = {"poisson": np.inf, "bernoulli": 1}.get(family.name) or settled(shapes[0])
-    if method not in ("pmf", "logpmf") or np.any((k < 0) | (k > most) | (k % 1 != 0)):
-        unsupported(f"scipy.stats.{family.name}.{method}, or a count outside its support,")
-    rate = exact(shapes[-1])
-    value = _MASSES[family.name](k * 1.0, *shapes[:-1], rate)
-    valid = rate >= 0 if family.name == "poisson" else (rate >= 0) & (rate <= 1)
-    return _only_where(valid, np.exp(value) if method == "pmf" else value, np.nan)
-
-
-class Distribution:
-    """Stands in for a family of `scipy.stats`, or for a member with its parameters frozen."""
-
-    def __init__(self, family: Any, *args: Any, **options: Any) -> None:
-        self._family, self._args, self._options = family, args, options
-
-    def __call__(self, *args: Any, **options: Any) -> "Distribution":
-        return Distribution(self._family, *args, **options)
-
-    def __getattr__(self, name: str) -> Any:
-        family, plain = self._family, getattr(self._family, name)
-
-        def method(*args: Any, **options: Any) -> Any:
-            args, options = (*args, *self._args), self._options | options
-            if not varies([*args, *options.values()]):
-                return plain(*settled(args), **{k: settled(v) for k, v in options.items()})
-            if family.name not in _DENSITIES | _MASSES or not args:
-                unsupported(f"scipy.stats.{family.name}.{name}")
-            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            given = {"loc": 0, "scale": 1} | dict(zip(names, args[1:], strict=False)) | options
-            *shapes, loc, scale = (given[key] for key in names)
-            formula = _continuous if family.name in _DENSITIES else _discrete
-            return attempt(name, formula, family, name, args[0], shapes, loc, scale)
-
-        return method if callable(plain) else plain
-
-
 def _spline(spline: Any, x: Any) -> Any:
     """A `PPoly` such as `CubicSpline`, with its coefficients taken as the data."""
     if spline.c.ndim != 2 or spline.extrapolate == "periodic" or spline.x[0] > spline.x[-1]:
@@ -195,7 +74,7 @@ def _spline(spline: Any, x: Any) -> Any:
         x, spline.x[1:-1], lambda k: np.polyval(spline.c[:, k + 1], x - spline.x[k + 1])
     )
     inside = spline.extrapolate or (x >= spline.x[0]) & (x <= spline.x[-1])
-    return _only_where(inside, value, np.nan)
+    return only_where(inside, value, np.nan)
 
 
 def _linear_interpolant(table: Any, x: Any) -> Any:
@@ -210,7 +89,7 @@ def _linear_interpolant(table: Any, x: Any) -> Any:
     left, right = np.broadcast_to(np.nan if table.bounds_error else table.fill_value, 2)
     if table.bounds_error and not np.all((x >= knots[0]) & (x <= knots[-1])):
         raise ValueError("the bounds let x leave the table")
-    return _only_where(x < knots[0], left, _only_where(x > knots[-1], right, value))
+    return only_where(x < knots[0], left, only_where(x > knots[-1], right, value))
 
 
 def _sparse_product(matrix: Any, x: Any) -> Any:
@@ -256,6 +135,8 @@ def stand_in_for_object(value: Any) -> Any:
         return Distribution(value)
     if "rv_frozen" in bases and stand_in_for_object(value.dist) is not None:
         return Distribution(value.dist, *value.args, **value.kwds)
+    if bases & {"multivariate_normal_gen", "multivariate_normal_frozen"}:
+        return MultivariateNormal(value)
     if "PPoly" in bases or "interp1d" in bases:
         return _Intercepted(
             value, ("__call__",), _spline if "PPoly" in bases else _linear_interpolant

@@ -354,7 +354,9 @@ def test_the_users_exceptions_arrive_unchanged():
         record(lambda x: missing, BOX)  # noqa: F821
 
 
-@pytest.mark.parametrize("f", [lambda x: x, lambda x: None, lambda x: (x[0], x), lambda x: 1j * x[0]])
+@pytest.mark.parametrize(
+    "f", [lambda x: x, lambda x: None, lambda x: (x[0], x), lambda x: 1j * x[0]]
+)
 def test_a_result_that_is_no_scalar(f):
     with pytest.raises(ValueError, match="f must return a real scalar"):
         record(f, BOX)

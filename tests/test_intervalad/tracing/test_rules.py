@@ -134,7 +134,9 @@ def test_ufunc(name):
     assert_agrees(f, [(0 if positive else -2, 2)] * 8, vector=True, count=6)
 
 
-@pytest.mark.parametrize("constant", [2**53 + 1, Fraction(1, 3), Decimal("0.1"), np.int64(2**60 + 1)])
+@pytest.mark.parametrize(
+    "constant", [2**53 + 1, Fraction(1, 3), Decimal("0.1"), np.int64(2**60 + 1)]
+)
 def test_a_constant_that_is_no_float_is_enclosed(constant):
     graph = record(lambda x: x[0] * constant, [(1, 1)], trusted=True).graph
     lo, hi, _ = Program(graph).enclose(np.ones((1, 1)), np.ones((1, 1)))

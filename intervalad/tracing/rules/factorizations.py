@@ -1,0 +1,115 @@
+"""SciPy's structured solves and matrices, and its linear filter."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from intervalad.tracing.dispatch import rule
+from intervalad.tracing.domains import raises_where_undefined
+from intervalad.tracing.rules.linear_algebra import cholesky, solve, square_matrix
+from intervalad.tracing.values import Array, as_array, cast, exact, op, varies
+
+# SciPy's options that allow it to save work, and leave the result as it is.
+_HINTS = {"overwrite_a", "overwrite_b", "check_finite"}
+
+
+def _only_hints(options: dict[str, Any]) -> None:
+    if unknown := options.keys() - _HINTS:
+        raise TypeError(f"the options {sorted(unknown)}")
+
+
+def _mirrored(a: Any, lower: bool) -> Any:
+    """The symmetric matrix that has one triangle of `a`."""
+    a = as_array(a)
+    cells = np.where(np.tri(len(a), dtype=bool) == lower, a.cells, a.cells.T)
+    return Array(a.recorder, cells, a.kind)
+
+
+@rule("cholesky", "scipy.linalg")
+def _cholesky(a: Any, lower: bool = False, **options: Any) -> Any:
+    _only_hints(options)
+    return cholesky(a) if lower else cholesky(as_array(a).T).T
+
+
+@rule("cho_factor", "scipy.linalg")
+def _cho_factor(a: Any, lower: bool = False, **options: Any) -> Any:
+    # SciPy leaves the other triangle as it was.
+    is_factor = np.tri(len(a), dtype=bool)
+    return np.where(is_factor if lower else is_factor.T, _cholesky(a, lower, **options), a), lower
+
+
+@rule("solve_triangular", "scipy.linalg")
+def solve_triangular(
+    a: Any, b: Any, trans: Any = 0, lower: bool = False, unit_diagonal: bool = False, **options: Any
+) -> Any:
+    """Substitution, which reads one triangle of `a`."""
+    _only_hints(options)
+    a, x = as_array(a), cast(exact(b), float).copy()
+    if a.shape != (len(x), len(x)):
+        raise ValueError(f"shapes {a.shape} and {x.shape} are not aligned")
+    if trans not in (0, "N"):
+        a, lower = a.T, not lower
+    for k in range(len(x)) if lower else reversed(range(len(x))):
+        known = slice(k) if lower else slice(k + 1, None)
+        if len(x[known]):
+            x[k] = x[k] - exact(a[k, known]) @ x[known]
+        if not unit_diagonal:
+            x[k] = x[k] / a[k, k]
+    if not unit_diagonal and varies(pivots := np.diagonal(a)):
+        raises_where_undefined(np.sum(1 / pivots), np.linalg.LinAlgError("singular matrix"), a)
+    return x
+
+
+@rule("cho_solve", "scipy.linalg")
+def _cho_solve(c_and_lower: Any, b: Any, **options: Any) -> Any:
+    factor, lower = c_and_lower
+    halfway = solve_triangular(factor, b, int(not lower), lower, **options)
+    return solve_triangular(factor, halfway, int(lower), lower)
+
+
+@rule("solve", "scipy.linalg")
+def _solve(a: Any, b: Any, lower: bool = False, *, assume_a: Any = None, **options: Any) -> Any:
+    _only_hints(options)
+    if assume_a in ("pos", "positive definite"):
+        return _cho_solve((_cholesky(a, lower), lower), b)
+    if assume_a in ("sym", "symmetric", "her", "hermitian"):
+        return solve(_mirrored(a, lower), b)
+    if assume_a not in (None, "gen", "general"):
+        raise ValueError(f"assume_a={assume_a!r}")
+    return solve(a, b)
+
+
+@rule("eigvalsh", "numpy.linalg")
+@rule("eigvalsh", "scipy.linalg")
+def _eigenvalues(a: Any) -> Any:
+    a = square_matrix(a)
+    if a.shape[-1] != 2:
+        raise ValueError("only a 2 by 2 matrix has eigenvalues in a closed form here")
+    first, last = a[..., 0, 0], a[..., 1, 1]
+    mean, radius = (first + last) / 2, np.hypot((first - last) / 2, a[..., 1, 0])
+    return np.stack([mean - radius, mean + radius], axis=-1)
+
+
+def _laid_out(name: str, *parts: Any) -> Any:
+    import scipy.linalg
+
+    arrays = [as_array(part) for part in parts]
+    if name == "toeplitz" and len(arrays) == 1:  # alone, SciPy would conjugate the cells
+        arrays *= 2
+    return Array(arrays[0].recorder, getattr(scipy.linalg, name)(*(a.cells for a in arrays)))
+
+
+for _name in ("toeplitz", "circulant", "block_diag"):
+    rule(_name, "scipy.linalg")(partial(_laid_out, _name))
+
+
+@rule("lfilter", "scipy.signal")
+def _lfilter(b: Any, a: Any, x: Any) -> Any:
+    (count,), a = np.shape(x), exact(np.atleast_1d(a))
+    y = np.convolve(exact(np.atleast_1d(b)), x)[:count] / a[0]
+    feedback = op("div", a[1:], a[0])
+    for k in range(1, count if len(feedback) else 0):
+        past = y[k - 1 :: -1][: len(feedback)]
+        y[k] = y[k] - feedback[: len(past)] @ past
+    return y
