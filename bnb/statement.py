@@ -9,6 +9,7 @@ import numpy as np
 
 from bnb.constraints.reading import join, read_constraints, read_integrality, round_to_whole
 from bnb.problem import Ends, Problem
+from intervalad import TraceError
 from intervalad.engine import (
     PRIMITIVES,
     Floats,
@@ -19,6 +20,8 @@ from intervalad.engine import (
     read_box,
     trace,
 )
+
+_WITHOUT_PROOF = 'Without a proof, method="dac" optimises a function that cannot be recorded.'
 
 
 class Statement:
@@ -83,7 +86,11 @@ class Statement:
         return value if math.isfinite(value) else proven
 
     def _record(self) -> Recording:
-        return trace(self.function, box=(self.lo, self.hi), excluded=self.sign * math.inf)
+        try:
+            return trace(self.function, box=(self.lo, self.hi), excluded=self.sign * math.inf)
+        except TraceError as error:
+            error.args = (f"{error}\n{_WITHOUT_PROOF}",)
+            raise
 
     def _read_start(self, x0: Any) -> Floats:
         n = len(self.lo)

@@ -39,8 +39,9 @@ class BoundFunction:
 def unwrap(function: Any) -> Any:
     """The plain function behind `@traced`."""
     # `functools.wraps` copies the attribute onto other decorators' wrappers, which must stay.
-    plain = getattr(function, "_traced_function", None)
-    if plain is None or getattr(function, "__wrapped__", None) is not plain:
+    plain: Any = getattr(function, "_traced_function", None)
+    is_outermost = getattr(function, "__wrapped__", None) is plain
+    if plain is None or not is_outermost:
         return function
     return unwrap(plain.__get__(function.__self__) if inspect.ismethod(function) else plain)
 

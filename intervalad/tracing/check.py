@@ -32,7 +32,9 @@ def _fractions(n: int, count: int) -> Floats:
     strata = rng.permuted(np.tile(np.arange(_POINTS), (n, 1)), axis=1)
     first = (strata + rng.uniform(0.05, 0.95, strata.shape)) / _POINTS
     others = rng.uniform(-0.15, 1.15, (n, count - _POINTS))
-    return np.hstack([first, np.clip(others, _NEAR_FACE, 1 - _NEAR_FACE)])
+    # The margins differ, so that no two variables meet at a pole such as that of 1 / (x - y).
+    margins = _NEAR_FACE * rng.uniform(1, 2, others.shape)
+    return np.hstack([first, np.clip(others, margins, 1 - margins)])
 
 
 def sample_points(n: int, box: Box | None, count: int = _POINTS) -> Floats:
@@ -83,7 +85,8 @@ def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) 
     # Each arm of each branch is worth a call, and so is a point where the tape is undefined.
     undefined = (level[:rows] == EMPTY).any(axis=0, keepdims=True)
     chosen = _chosen(np.concatenate([undefined, lo[rows:] == 1, hi[rows:] == 0]))
-    points, lo, hi, level = points[:, chosen], *(a[:rows, chosen] for a in (lo, hi, level))
+    points, lo, hi = points[:, chosen], lo[:rows, chosen], hi[:rows, chosen]
+    level = level[:rows, chosen]
     with np.errstate(all="ignore"):
         relative = _RELATIVE_WITH_FLOAT32 if narrow_floats else _RELATIVE
         slack = _WIDTHS * (hi - lo) + relative * (np.abs(lo) + narrow_floats) + 1e-300

@@ -11,7 +11,7 @@ from intervalad.errors import TraceError
 from intervalad.tracing import complex_numbers
 from intervalad.tracing.domains import DomainError, refuse_caught_warnings
 from intervalad.tracing.recorder import active, refuse
-from intervalad.tracing.source import library_entry
+from intervalad.tracing.source import PANDAS_REWRITE, library_entry
 from intervalad.tracing.ufuncs import UFUNCS, truth_of
 from intervalad.tracing.values import (
     Array,
@@ -61,6 +61,7 @@ _REWRITES = {
     "brentq fsolve root root_scalar newton bisect minimize minimize_scalar": (
         "Make the inner unknowns variables of the problem, or take a fixed number of steps."
     ),
+    "pandas": PANDAS_REWRITE,
     "lstsq polyfit pinv": "Solve the normal equations with np.linalg.solve.",
     "fft rfft ifft irfft": "Multiply by a matrix of sines and cosines.",
 }
@@ -102,6 +103,8 @@ def call(function: Any, *args: Any, **options: Any) -> Any:
     name = getattr(function, "__name__", repr(function))
     rules = (entry[1:] for entry in _RULES.get(name, ()) if _exports(entry[0], function))
     found, aliases = next(rules, (None, False))
+    if found and len(args) == 1 and type(args[0]) is Scalar and not options:
+        return attempt(name, found, args[0])
     if not (aliases or varies(args) or varies(tuple(options.values()))):
         found, args = _in_floats, (function, *args)
     elif complex_numbers.is_complex([*args, *options.values()]) and name in complex_numbers.RULES:

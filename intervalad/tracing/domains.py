@@ -89,7 +89,7 @@ class Domains:
             args = [from_nodes(arg) for arg in recorder.builder.args[nodes].T if arg[0] >= 0]
             for own, truth in zip(self._own, _FAILURES[OP_NAMES[code]](*args), strict=True):
                 if truth is not False:
-                    tests.append((own, nodes, nodes_of(truth, recorder)))
+                    tests.append((own, nodes, np.asarray(nodes_of(truth, recorder))))
         for own, nodes, truths in tests:
             possible = recorder.ranges(truths)[1] > 0
             own.update(zip(nodes[possible].tolist(), truths[possible].tolist(), strict=True))

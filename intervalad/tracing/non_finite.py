@@ -1,8 +1,8 @@
 """NaN and infinite constants. No graph may hold one, so each is eliminated, excluded or refused."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from intervalad.tracing.source import Line, current_line, refusal
 if TYPE_CHECKING:
     from intervalad.tracing.recorder import Recorder
 
-_IN_FLOATS = {
+_IN_FLOATS: dict[str, Callable[..., Any]] = {
     "neg": np.negative, "add": np.add, "sub": np.subtract, "mul": np.multiply, "div": np.divide,
     "pown": np.power, "power": np.power, "abs": np.abs, "square": np.square, "sqrt": np.sqrt,
     "exp": np.exp, "log": np.log, "tanh": np.tanh, "erf": np.sign,

@@ -15,6 +15,10 @@ from intervalad.tracing.values import Scalar
 
 MAX_PATHS = 2048
 _MAX_JOIN_DEPTH = 64
+# Each path runs the whole function, so a hopeless tree of them is given up on early: when this
+# many paths come from its last few forks, and the forks before those would multiply them.
+_TRIAL_PATHS = 64
+_FEW_FORKS = 20
 
 Result = Nodes | int
 # An end of a range, and a nudge of -1, 0 or 1 that tells an open end from a closed one.
@@ -154,14 +158,21 @@ def _follow(run: Callable[[], Result], path: Path, forks: list[_Fork]) -> Result
     return result
 
 
+def _is_hopeless(forks: list[_Fork], deepest: int) -> bool:
+    untried = next(depth for depth, fork in enumerate(forks) if not fork.taken)
+    return deepest - untried <= _FEW_FORKS and untried * _TRIAL_PATHS >= MAX_PATHS
+
+
 def explore(run: Callable[[], Result]) -> Result:
     """The nodes of a function's result over all its paths."""
     recorder = active()
     outer, forks = recorder.path, list[_Fork]()
+    deepest = 0
     try:
         for count in range(1, MAX_PATHS + 1):
             recorder.path = path = Path(recorder, forks)
             result = _follow(run, path, forks)
+            deepest = max(deepest, len(forks))
             if path.passed < len(forks):
                 not_repeatable()
             while forks and not forks[-1].taken:
@@ -173,7 +184,7 @@ def explore(run: Callable[[], Result]) -> Result:
             if not forks:
                 break
             forks[-1].taken, forks[-1].first_result = False, result
-            if count == MAX_PATHS:
+            if count == MAX_PATHS or (count == _TRIAL_PATHS and _is_hopeless(forks, deepest)):
                 _too_many_paths()
         return recorder.undefined() if result is None else result
     finally:

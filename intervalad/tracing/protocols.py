@@ -49,6 +49,8 @@ _AS_FUNCTIONS = (
     "sum prod mean var std min max any all argmin argmax argsort cumsum cumprod dot clip round "
     "ravel squeeze swapaxes repeat take diagonal trace copy nonzero searchsorted"
 )
+_PRIMITIVE_OF = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}
+_QUICK_OPERANDS = (Scalar, float, int, np.float64)
 _PYTHONS_NUMBERS = (float, int, bool)
 _OPERANDS = (Traced, float, int, np.ndarray, list, tuple, range, numbers.Number)
 
@@ -78,16 +80,23 @@ def _operate(ufunc: np.ufunc, *args: Any) -> Any:
 
 
 def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
-    ufunc, is_quick = _ARITHMETIC[short], short in ("add", "sub", "mul")
+    ufunc, name = _ARITHMETIC[short], _PRIMITIVE_OF.get(short)
+    is_power, can_raise = short == "pow" and not reflected, short == "truediv"
 
     def method(self: Any, other: Any) -> Any:
-        if is_quick and type(self) is Scalar:
+        if type(self) is Scalar:
             cls, recorder = type(other), self.recorder
-            if self.kind == "f" and recorder is ACTIVE.get() and cls in (Scalar, float, int):
-                node = nodes_of(other, recorder)
-                pair = (node, self.node) if reflected else (self.node, node)
-                is_native = self.native and (cls is not Scalar or other.native)
-                return Scalar(recorder, recorder.operation(short, *pair), "f", is_native)
+            # A shortcut for loops in Python, which spend their time here.
+            if self.kind == "f" and recorder is ACTIVE.get() and cls in _QUICK_OPERANDS:
+                is_native = self.native and (
+                    other.native if cls is Scalar else cls is not np.float64
+                )
+                if name and not (can_raise and recorder.met_try):
+                    node = nodes_of(other, recorder)
+                    pair = (node, self.node) if reflected else (self.node, node)
+                    return Scalar(recorder, recorder.operation(name, *pair), "f", is_native)
+                if is_power and cls is not Scalar and other == 2:
+                    return Scalar(recorder, recorder.operation("square", self.node), "f", is_native)
             if short == "mul" and self.kind == "i" and cls in (list, tuple):
                 return other * int(self)
         return _operate(ufunc, other, self) if reflected else _operate(ufunc, self, other)
@@ -176,6 +185,14 @@ def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
     return method
 
 
+def _get_item(self: Any, key: Any) -> Any:
+    if type(key) is int and type(self) is Array:
+        cells = self.cells
+        if cells.ndim == 1 and 0 <= key < len(cells) and (node := cells.item(key).imag):
+            return Scalar(self.recorder, int(node) - 1, self.kind)
+    return attempt("indexing", get_item, self, key)
+
+
 def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **options: call(function, *args, **options)
 
@@ -234,7 +251,7 @@ _FOR_SCALARS: dict[str, Any] = {
     "is_integer": lambda self: native(self == np.floor(self)),
 }
 _FOR_ARRAYS: dict[str, Any] = {
-    "__getitem__": lambda self, key: attempt("indexing", get_item, self, key),
+    "__getitem__": _get_item,
     "__setitem__": lambda self, key, value: attempt("assignment", set_item, self, key, value),
     "__contains__": lambda self, value: bool(np.any(self == value)),
     "view": lambda self, *dtype: unsupported("`.view(dtype)`") if dtype else self[...],

@@ -14,7 +14,7 @@ from intervalad.tracing.complex_numbers import is_complex
 from intervalad.tracing.domains import Domains
 from intervalad.tracing.paths import Result, explore, not_repeatable
 from intervalad.tracing.recorder import ACTIVE, Box, Recorder
-from intervalad.tracing.source import origin, refusal
+from intervalad.tracing.source import PANDAS_REWRITE, origin, refusal
 from intervalad.tracing.stand_ins import StandIns
 from intervalad.tracing.values import from_nodes, nodes_of
 
@@ -155,7 +155,8 @@ def _explained(error: Exception, bound: BoundFunction, recorder: Recorder) -> Ba
         return error
     explained = refusal(
         f"with traced values, one of its paths raises {error!r}",
-        "If plain numbers get past this line, write it with arithmetic and NumPy's functions.",
+        "If plain numbers get past this line, write it with arithmetic and NumPy's functions."
+        + (f" {PANDAS_REWRITE}" if recorder.met_pandas else ""),
         line,
     )
     explained.__cause__ = error

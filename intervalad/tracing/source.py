@@ -77,12 +77,16 @@ def current_line() -> Line | None:
 
 
 def library_entry() -> str | None:
-    """The running function of NumPy or SciPy that the user's current line called."""
+    """The running function of a library that the user's current line called."""
     frame: FrameType | None = sys._getframe(1)
     entry = None
     while frame is not None and not is_users(frame.f_code.co_filename):
         name, module = frame.f_code.co_name, frame.f_globals.get("__name__", "")
-        if module.startswith(("numpy.", "scipy.")) and name[0].isalpha() and name != "wrapper":
+        if name in ("__init__", "__call__"):
+            name = frame.f_code.co_qualname.partition(".")[0]
+        if module.startswith("pandas."):
+            entry = "pandas"
+        elif module.startswith(("numpy.", "scipy.")) and name[0] != "_" and "wrapper" not in name:
             entry = name
         frame = frame.f_back
     return entry

@@ -29,7 +29,7 @@ import numpy as np
 from intervalad.tracing.binding import unwrap
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import call, call_ufunc
-from intervalad.tracing.output import stand_in_for_logging, with_templates
+from intervalad.tracing.output import Template, stand_in_for_logging, with_templates
 from intervalad.tracing.recorder import Recorder
 from intervalad.tracing.rules.arrays import vectorized
 from intervalad.tracing.rules.python import REPLACEMENTS
@@ -120,6 +120,8 @@ class StandIns:
         self._depth = 0
 
     def __call__(self, value: Any) -> Any:
+        if type(value) is str and "%" in value:
+            return Template(value)
         if type(value) in _INERT or self._depth > _MAX_DEPTH:
             return value
         if id(value) in self._made:

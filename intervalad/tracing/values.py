@@ -26,6 +26,7 @@ Cells = NDArray[np.complex128]
 KINDS = "bif"
 DTYPES: dict[str, np.dtype[Any]] = {"b": np.dtype(bool), "i": np.dtype(int), "f": np.dtype(float)}
 _OBJECT = np.dtype(object)
+_SEQUENCES = (list, tuple)
 _EXACT_INTEGERS = 2**53
 
 
@@ -44,6 +45,8 @@ class Traced:
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any: ...
+        def __getitem__(self, key: Any) -> Any: ...
+        def __mul__(self, other: Any) -> Any: ...
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -133,7 +136,7 @@ def holds(value: Any, test: Callable[[Traced], bool] = is_traced) -> bool:
     """Whether the value, or anything in it, is a traced value that passes the test."""
     if isinstance(value, Traced):
         return test(value)
-    if isinstance(value, list | tuple):
+    if isinstance(value, _SEQUENCES):
         return any(holds(part, test) for part in value if type(part) is not float)
     if getattr(value, "dtype", None) is _OBJECT:
         return holds(list(np.asarray(value).flat), test)

@@ -140,9 +140,14 @@ def _linspace(
     return (points, step) if retstep else points
 
 
+@rule("logspace")
+def _logspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, base: Any = 10.0) -> Any:
+    return base ** _linspace(start, stop, num, endpoint)
+
+
 @rule("append")
 def _append(arr: Any, values: Any, axis: int | None = None) -> Any:
-    return _join(lambda cells: np.append(*cells, axis), [arr, values])
+    return _join(lambda cells: np.append(cells[0], cells[1], axis), [arr, values])
 
 
 @rule("insert")
@@ -252,9 +257,9 @@ def _nan_to_num(
 
 @rule("apply_along_axis")
 def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **options: Any) -> Any:
-    rows = np.moveaxis(as_array(arr), axis, -1)
-    results = as_array([func1d(row, *args, **options) for row in rows.reshape(-1, rows.shape[-1])])
-    results = results.reshape(rows.shape[:-1] + results.shape[1:])
+    rows = rearranged(np.moveaxis, arr, axis, -1)
+    flat = as_array([func1d(row, *args, **options) for row in rows.reshape(-1, rows.shape[-1])])
+    results = flat.reshape(rows.shape[:-1] + flat.shape[1:])
     return results if results.ndim < rows.ndim else np.moveaxis(results, rows.ndim - 1, axis)
 
 

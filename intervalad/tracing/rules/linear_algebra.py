@@ -150,7 +150,7 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     """`np.linalg.norm`, but for those that need singular values."""
     x = cast(exact(x), float)
     axes = tuple(range(x.ndim)) if axis is None else np.atleast_1d(axis).tolist()
-    over = {"axis": tuple(axes), "keepdims": keepdims}
+    over: dict[str, Any] = {"axis": tuple(axes), "keepdims": keepdims}
     if ord is None or ord == (2 if len(axes) == 1 else "fro"):
         return np.sqrt(np.sum(x**2, **over))
     extreme = np.max if ord > 0 else np.min

@@ -11,9 +11,11 @@ import numpy as np
 
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import elementwise, rule
-from intervalad.tracing.domains import nan_mask, raises_where_undefined
+from intervalad.tracing.domains import DomainError, nan_mask, raises_where_undefined
 from intervalad.tracing.output import as_text, quietly, refuse_text
 from intervalad.tracing.protocols import native, python_int
+from intervalad.tracing.recorder import active
+from intervalad.tracing.source import may_catch
 from intervalad.tracing.values import (
     Array,
     Scalar,
@@ -36,13 +38,33 @@ _PARTIAL = (
     "sqrt log2 log10 log1p asin:arcsin acos:arccos acosh:arccosh atanh:arctanh lgamma:gammaln "
     "gamma pow:float_power fmod"
 )
+_LARGEST_ARGUMENTS = {
+    **dict.fromkeys(("exp", "expm1"), 709.782712893384),
+    **dict.fromkeys(("sinh", "cosh"), 710.4758600739439),
+}
+# A shortcut for these spares loops in Python most of the dispatch.
+_COMMONEST = {"sin", "cos", "exp", "log", "sqrt", "tanh"}
 
 
 def _scalar(value: Any) -> Any:
     return value.item() if isinstance(value, Array) else value
 
 
+def _raise_on_overflow(ufunc: str, x: Any) -> None:
+    """Real numbers do not overflow, but code that catches `math`'s error must see it."""
+    recorder = active()
+    if recorder.met_try and may_catch(recorder.outermost):
+        size = abs(x) if ufunc.endswith("h") else x
+        if size > _LARGEST_ARGUMENTS[ufunc]:
+            raise OverflowError("math range error") from DomainError()
+
+
 def _total(ufunc: str, *args: Any) -> Any:
+    if ufunc in _LARGEST_ARGUMENTS:
+        _raise_on_overflow(ufunc, *args)
+    if ufunc in _COMMONEST and len(args) == 1 and type(args[0]) is Scalar:
+        recorder = active(args[0].recorder)
+        return Scalar(recorder, recorder.operation(ufunc, args[0].node), "f", native=True)
     return native(elementwise(ufunc, *(_as_float(arg) for arg in args)))
 
 

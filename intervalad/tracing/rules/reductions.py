@@ -21,6 +21,7 @@ from intervalad.tracing.values import (
     from_nodes,
     is_lazy,
     nodes_of,
+    rearranged,
     varies,
     widest,
 )
@@ -85,7 +86,7 @@ def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = 0, dtype: Any = None) -> An
     totals: list[Any] = []
     for row in np.ravel(a) if axis is None else np.moveaxis(a, axis, 0):
         totals.append(ufunc(totals[-1], row) if totals else row)
-    return np.moveaxis(as_array(totals), 0, axis or 0)
+    return rearranged(np.moveaxis, totals, 0, axis or 0)
 
 
 UFUNC_METHODS.update(reduce=_reduce, accumulate=_accumulate)
@@ -157,7 +158,7 @@ def _average(a: Any, axis: Any = None, weights: Any = None, *, keepdims: bool = 
 @rule("diff")
 def _diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
     def last(part: Any) -> Array:
-        return np.moveaxis(as_array(part), axis, -1)
+        return rearranged(np.moveaxis, part, axis, -1)
 
     edge = (*last(a).shape[:-1], 1)
     parts = [

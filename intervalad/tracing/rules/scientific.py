@@ -13,7 +13,7 @@ from intervalad.tracing.values import as_array, exact, op, rearranged, settled, 
 
 
 @rule("logsumexp", "scipy.special")
-def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: bool = False) -> Any:
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
     if b is None:
         return np.logaddexp.reduce(exact(a), axis, keepdims=keepdims)
     return np.log(np.sum(b * np.exp(exact(a)), axis, keepdims=keepdims))

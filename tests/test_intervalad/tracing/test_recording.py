@@ -2,9 +2,12 @@
 
 import builtins
 import functools
+import itertools
+import logging
 import math
 import random
 import warnings
+from collections import deque, namedtuple
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from math import cos
@@ -79,6 +82,7 @@ FAITHFUL += [
     lambda x: helper(x[0]) + cached(x[1]) + Spring(x[0]).energy(x[2]),
     lambda x, y, z: x * y - z,
     lambda x: 7.0,
+    lambda x: eval("math.sin(x[0])"),
     lambda x: x[:1] ** 2,
     lambda x: float(x @ x),
     lambda x: x[0] ** 2 if x[0] < 1 and (x[1] > 0 or not x[2] < 1) else (x[0] - 3) ** 2 - 1,
@@ -203,9 +207,66 @@ def noise_in_a_corner(x):
     return x[0] if x[0] < 1.999 else random.random()
 
 
+@faithful
+def asks_for_types(x):
+    return x[0] if type(x) is np.ndarray and type(float(x[0])) is type(T.item(0)) is float else x[1]
+
+
+@faithful
+def checks_what_always_holds(x):
+    assert x[0] ** 2 - 2 * x[0] + 1.5 > 0
+    if x[0] + x[1] > 1 and x[0] < -1.5:
+        raise ValueError("no point gets here")
+    return x[0]
+
+
+@faithful
+def indexes_by_what_may_be_nan(x):
+    return [1.0, 2.0][int(np.sqrt(x[0]))]
+
+
+@faithful
+def compares_the_floor_of_what_may_be_nan(x):
+    return 1.0 if math.floor(np.sqrt(x[0])) > 0 else 2.0
+
+
+@faithful
+def catches_an_overflow(x):
+    try:
+        return min(math.exp(400 * x[0]), 5) + min(math.cosh(400 * x[1]), 5)
+    except OverflowError:
+        return -7.0
+
+
+BUFFER = np.zeros((3, 2))
+COLUMN = BUFFER[::-1, 1]
+
+
+@faithful
+def writes_through_a_global_view(x):
+    BUFFER[:] = 0
+    COLUMN[:] = x
+    return BUFFER[0, 1] + 2 * BUFFER[2, 1]
+
+
+SPRING = Spring(0.5)
+WEIGHTS, WAVES = {SPRING: 2.0, helper: 3.0}, namedtuple("Waves", "first second")(cos, helper)
+
+
+@faithful
+def looks_up_objects(x):
+    return WEIGHTS.get(SPRING, 0) * WAVES.first(x[0]) + WEIGHTS.get(helper, 0) * WAVES.second(x[1])
+
+
 @refused("its tape")
-def type_test(x):
-    return x[0] if type(x) is np.ndarray else x[1]
+def type_test_in_a_corner(x):
+    return x[1] if x[0] > 1.99 and x.__class__ is np.ndarray else x[2]
+
+
+@refused(r"(?s)cannot rule out.*assert.*Remove the check")
+def checks_an_identity(x):
+    assert abs(np.sum((x + 3) / np.sum(x + 3)) - 1) < 1e-12
+    return x[0]
 
 
 @refused("its tape")
@@ -267,7 +328,15 @@ def fills_float32(x):
 
 @refused("np.where")
 def too_many_paths(x):
-    return sum(1 if np.sin(k * x[0]) > 0 else 0 for k in range(1, 14))
+    return sum(1 if k * x[0] > 0 else 0 for k in range(1, 14))
+
+
+@refused("np.where")
+def never_settles(x):
+    root = 1.0
+    while abs(root * root - x[0] - 3) > 1e-12:
+        root = (root + (x[0] + 3) / root) / 2
+    return root
 
 
 @refused("constant inf")
@@ -335,6 +404,28 @@ def test_a_loop_of_branches_gives_one_choice_a_step():
     assert np.sum(graph.ops == OP_CODES["where"]) == 8
 
 
+def test_a_branch_for_each_row_is_refused_after_few_runs():
+    runs = itertools.count()
+
+    def f(x):
+        next(runs)
+        return sum(x[0] - row if x[0] - row > 0 else 0 for row in np.linspace(-1, 1, 200))
+
+    with pytest.raises(TraceError, match=r"np\.where"):
+        record(f, BOX)
+    assert next(runs) < 100
+
+
+def test_a_long_chain_of_branches_is_not_taken_for_too_many():
+    def f(x):
+        value = 100 * x[0]
+        while value > 1:
+            value -= 2
+        return value if x[1] > 0 else -value
+
+    assert_agrees(f, BOX)
+
+
 def test_the_users_exceptions_arrive_unchanged():
     error = KeyError("mine")
 
@@ -346,6 +437,7 @@ def test_the_users_exceptions_arrive_unchanged():
     with pytest.raises(KeyError) as caught:
         record(f, BOX)
     assert caught.value is error
+    assert "raises this at x = [ 1.999" in error.__notes__[0]
     with pytest.raises(IndexError, match="out of bounds"):
         record(lambda x: x[3], BOX)
     with pytest.raises(ValueError, match="broadcast"):
@@ -367,6 +459,25 @@ def test_a_traced_value_dies_with_its_recording():
     record(lambda x: kept.add(lambda: x[0]) or x[0], BOX, trusted=True)
     with pytest.raises(TraceError, match="outside the recording"):
         record(lambda x: x[0] + next(iter(kept))(), BOX)
+
+
+def test_reports_neither_stop_a_recording_nor_show_traced_values(capsys, caplog):
+    log, recent = logging.getLogger("objective"), deque(maxlen=9)
+
+    def f(x):
+        value = x @ x
+        recent.append(value)
+        print("%.3f at %s" % (value, np.array2string(x)), f"{value:.3f}")  # noqa: UP031
+        log.warning("%.3f", value)
+        logging.getLogger("other").warning("%d", value)
+        return value
+
+    recording = record(f, BOX)
+    assert taped(recording, [1, 2, 0]) == 5
+    shown = capsys.readouterr().out + caplog.text
+    assert f"{recent[0]:.3f}" in shown
+    assert "traced" not in shown
+    assert all(type(value) is np.float64 for value in recent)
 
 
 def test_a_changed_closure_is_seen():

@@ -2,17 +2,18 @@
 
 import cmath
 import math
+import statistics
 from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, interpolate, linalg, optimize, sparse, special, stats
+from scipy import integrate, interpolate, linalg, optimize, signal, sparse, special, stats
 from scipy.spatial import distance
 
 from intervalad import Interval, TraceError
-from intervalad.engine import Program
+from intervalad.engine import OP_CODES, Program, extract
 from intervalad.tracing.ufuncs import UFUNCS
 from tests.test_intervalad.tracing.agreement import assert_agrees, record
 
@@ -26,6 +27,8 @@ NAMES = {
     "spline": interpolate.CubicSpline(T, np.sin(3 * T)),
     "table": interpolate.interp1d(T, T**2, fill_value="extrapolate"),
     "gaps": np.array([1, np.nan, 2, 3, np.nan, 4]),
+    "signal": signal,
+    "statistics": statistics,
     "frozen": stats.norm(1, 2),
 }
 
@@ -39,8 +42,25 @@ x % 0.7 + x // 0.3 + divmod(x, -0.4)[1]
 (x > 0) * 2 + (x > 1) - ~(x < 0.5) * 1.0 + ((x > 0) & (x < 1) | (x < -1))
 (float(x[0]) > 0) + (float(x[1]) > 0)
 sum(v > 0 for v in x) + np.sum(x > 0) + np.count_nonzero(x > 1)
-[abs(x[0]), sum(x), min(x), max(x[0], x[1], 0), pow(x[0], 2), round(x[1]), round(x[2], 1), int(x[3])]
+[abs(x[0]), sum(x), min(x), max(x[0], x[1], 0), pow(x[0], 2)]
+[round(x[1]), round(x[2], 1), int(x[3]), *math.modf(x[4])]
 sorted(x, reverse=True)
+[statistics.mean(x), statistics.fmean(x), statistics.stdev(x), statistics.median(x)]
+np.fromiter((v * v for v in x), float) + x.view() + T.clip(x[0], 1.5)
+np.nan_to_num(np.sqrt(x), True, 5.0)
+np.logspace(x[0], x[1], 4)
+np.linalg.eigvalsh(m[:, :2])
+linalg.toeplitz(x) + linalg.toeplitz(x, T) + linalg.circulant(x) + linalg.block_diag(m, m, m).sum()
+[linalg.solve_triangular(A + x[0] / 99, x, t, low) for t in (0, "T") for low in (True, False)]
+linalg.solve_triangular(A, np.c_[x, x], unit_diagonal=True, check_finite=False)
+[linalg.cholesky(m[:, :2] + 5 * np.eye(2), low) for low in (True, False)]
+[linalg.cho_factor(m[:, :2] + 5 * np.eye(2), low)[0] for low in (True, False)]
+[linalg.cho_solve(linalg.cho_factor(m[:, :2] + 5 * np.eye(2), k), m) for k in (True, False)]
+[linalg.solve(m[:, :2] + 5 * np.eye(2), m, assume_a=k) for k in ("pos", "sym", "gen")]
+signal.lfilter(x[:2], [3, x[2], x[3]], T) + signal.lfilter([1, 2], 2, x)
+stats.multivariate_normal.logpdf(m, x[:3], np.eye(3) + np.outer(x[3:], x[3:]))
+stats.multivariate_normal(T[:2], 2).pdf(x[:2]) + stats.multivariate_normal(x[:2], T[:2]).pdf([0, 1])
+stats.chi2.logpdf(T, 3 + x[0])
 max(x[:3], key=abs)
 [math.sin(x[0]), math.atan2(x[0], x[1]), math.hypot(*x), math.floor(x[2]), math.fsum(v for v in x)]
 [math.log(abs(x[0]), 3), math.pow(x[1], 2), math.erf(x[2]), math.gamma(x[3]), math.prod(x)]
@@ -116,7 +136,7 @@ def test_expression(expression):
     assert_agrees(f, [(-2, 2)] * 6, vector=True, count=12)
 
 
-@pytest.mark.parametrize("name", sorted(UFUNCS))
+@pytest.mark.parametrize("name", sorted(UFUNCS.keys() - {"clip"}))
 def test_ufunc(name):
     ufunc = getattr(np, name, None) or getattr(special, name)
 
@@ -130,7 +150,7 @@ def test_ufunc(name):
             operands[0] = np.outer(x[:4], x[4:])
         return ufunc(*operands)
 
-    positive = name in ("huber", "pseudo_huber", "rel_entr")
+    positive = name in ("huber", "pseudo_huber", "rel_entr", "kl_div")
     assert_agrees(f, [(0 if positive else -2, 2)] * 8, vector=True, count=6)
 
 
@@ -142,6 +162,18 @@ def test_a_constant_that_is_no_float_is_enclosed(constant):
     lo, hi, _ = Program(graph).enclose(np.ones((1, 1)), np.ones((1, 1)))
     value = Fraction(int(constant) if isinstance(constant, np.integer) else constant)
     assert Fraction(lo.item()) < value < Fraction(hi.item())
+
+
+@pytest.mark.parametrize("exponents", [np.arange(6), np.arange(6.0) - 2, [1, 2, 3, 4, 5, 6]])
+def test_whole_exponents_become_integer_powers(exponents):
+    graph = extract(assert_agrees(lambda x: np.sum(x**exponents), [(-2, 2)] * 6).graph)
+    assert OP_CODES["pown"] in graph.ops
+    assert OP_CODES["power"] not in graph.ops
+
+
+def test_a_refusal_names_the_function_that_was_called_and_its_rewrite():
+    with pytest.raises(TraceError, match=r"(?s)odeint has no rule.*fixed steps"):
+        record(lambda x: integrate.odeint(lambda y, t: -x[0] * y, 1.0, T).sum(), [(0, 1)])
 
 
 def test_an_interval_constant_keeps_both_ends():
@@ -161,7 +193,7 @@ def test_a_mean_divides_exactly():
         "x.astype(np.float32).sum()",
         "np.float32(x[0])",
         "np.sum(x, dtype=np.float32)",
-        "np.linalg.eigvalsh(np.outer(x, x))[0]",
+        "np.linalg.eigvalsh(np.diag([*x, 1]))[0]",
         "np.linalg.norm(np.outer(x, x), 2)",
         "special.j0(x[0])",
         "np.fft.fft(x).real[0]",
@@ -171,11 +203,14 @@ def test_a_mean_divides_exactly():
         "integrate.quad(lambda t: t * x[0], 0, 1)[0]",
         "stats.norm.ppf(x[0])",
         "len(x.tobytes())",
+        "np.log(x[0] + 1.099 - series / 20).sum()",
+        "float('%.2f' % x[0])",
+        "float(f'{x[0]:.2f}')",
         "{0.5: 1}.get(x[0], 2)",
         "np.exp(np.where(x[0] > 0, x[1], -np.inf))",
         "np.sum(np.ma.array(T, mask=T > 1) * x[0])",
     ],
 )
 def test_what_has_no_rule_is_refused(expression):
-    with pytest.raises(TraceError, match='method="dac"'):
+    with pytest.raises(TraceError, match=r'(?s)cannot record.*File "<string>", line 1'):
         record(eval(f"lambda x: {expression}", dict(NAMES)), [(-1, 1)] * 2)
