@@ -137,7 +137,7 @@ def test_an_attempt_to_record_many_paths_takes_a_tenth_at_most():
     kinds = queue.Queue()
 
     def f(x):
-        kinds.put(type(x))
+        kinds.put(x.__class__)  # `type` answers as it would for floats
         return sum(v if v > 0 else -v for v in x)
 
     result = bnb.minimize(f, BOUNDS, method=bnb.DAC(200))
