@@ -11,6 +11,7 @@ from bnb.budget import Budget
 from bnb.checkpoint.keeper import Checkpoint
 from bnb.interruption import deferred_interrupt
 from bnb.methods import Method
+from bnb.minimizers import AllMinimizers
 from bnb.options import Options
 from bnb.parallel.threads import Threads
 from bnb.progress import Progress
@@ -77,6 +78,7 @@ class Driver:
             self.solver = method._start(self.run)
             if self.checkpoint:
                 self.checkpoint.resume(self.run, self.solver)
+        self.minimizers = AllMinimizers(self.solver) if options.all_minimizers else None
 
     @property
     def upper(self) -> float:
@@ -124,6 +126,8 @@ class Driver:
         while status is None:
             self._step()
             status = self._final_status()
+            if self.minimizers is not None:
+                status = self.minimizers.final_status(status)
             line.show(budget.elapsed, *self._oriented(), self.gap, budget.nboxes)
             if status is None and self.checkpoint and self.checkpoint.is_due:
                 self._save()
@@ -152,6 +156,10 @@ class Driver:
         point = self.run.incumbent.x[:, 0]
         found = not np.isnan(point).any()
         lower, upper = self._oriented()
+        message, minimizers = MESSAGES[status], None
+        if self.minimizers is not None:
+            minimizers = self.minimizers.enclose()
+            message += self.minimizers.remark if found else ""
         return Result(
             x=statement.present(point) if found else None,
             fun=statement.value_at(point, sign * self.upper) if found else sign * math.inf,
@@ -162,8 +170,8 @@ class Driver:
             assumptions=tuple(dict.fromkeys(self.run.assumptions)),
             success=status in (Status.OPTIMAL, Status.HEURISTIC),
             status=status,
-            message=MESSAGES[status],
-            minimizers=None,
+            message=message,
+            minimizers=minimizers,
             method=self.method.name,
             structure=self.solver.structure,
             **self.counts,
@@ -174,7 +182,7 @@ class Driver:
     def _step_solver(self) -> None:
         """An exception, as from a black box, leaves with the result so far."""
         try:
-            self.solver.step()
+            (self.minimizers or self.solver).step()
         except Exception as error:
             result = vars(error)["result"] = self.result(Status.STOPPED)
             if result.x is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from bnb.cover import Part, whole_boxes
 from bnb.incumbent import best_of_each
 from bnb.parallel.sharing import share_step
+from bnb.problem import Mask
 from bnb.result import Status
 from bnb.run import Run, Solver
 from bnb.search.batch import Batch
@@ -153,11 +154,14 @@ class Search(Solver):
             rule.apply(batch)
             self._set_aside(batch, settled, rule.name, before)
 
+    def _is_open(self, batch: Batch) -> Mask:
+        return batch.lower < self.run.targets()[batch.owner]
+
     def _set_aside(
         self, batch: Batch, settled: list[Boxes], rule: str, before: Boxes | None = None
     ) -> None:
         """Keep in the batch only the boxes that still hold the gap open."""
-        is_open = batch.lower < self.run.targets()[batch.owner]
+        is_open = self._is_open(batch)
         if is_open.all():
             return
         if self.observer is not None:

@@ -1,0 +1,62 @@
+"""Join boxes that touch, or nearly so."""
+
+import numpy as np
+
+from bnb.problem import Indices
+from bnb.search.boxes import Boxes
+from intervalad.engine import Floats, kernel
+
+_MOST_PAIRS = 200_000_000
+
+
+def label_clusters(boxes: Boxes, margins: Floats | float) -> Indices:
+    """Number the connected groups of boxes, each of which is widened by its margins."""
+    if not boxes.size:
+        return np.zeros(0, np.intp)
+    # In ranks, adding a multiple of `span` moves each group clear of the others.
+    ends, span = np.hstack([boxes.lo - margins, boxes.hi + margins]), 2 * boxes.size
+    lo, hi = np.hsplit(np.array([np.unique(row, return_inverse=True)[1] for row in ends]), 2)
+    groups = boxes.owner.copy()
+    for a, b in zip(lo, hi, strict=True):  # a gap along an axis parts a group cheaply
+        order = np.argsort(a + span * groups)
+        starts, reach = (a + span * groups)[order], np.maximum.accumulate((b + span * groups)[order])
+        groups[order] = np.concatenate([[0], np.cumsum(starts[1:] > reach[:-1])])
+    lo, hi = lo + span * groups, hi + span * groups
+    # Sweep along the axis on which the fewest pairs overlap.
+    pairs = [np.sort(a).searchsorted(b, "right").sum() for a, b in zip(lo, hi, strict=True)]
+    axis = int(np.argmin(pairs))
+    if pairs[axis] - boxes.size**2 // 2 > _MOST_PAIRS:
+        return groups  # such boxes are too coarse to tell more
+    order, roots = np.argsort(lo[axis], kind="stable"), np.arange(boxes.size)
+    _join(lo.T[order].copy(), hi.T[order].copy(), axis, roots)
+    return np.unique(roots, return_inverse=True)[1][np.argsort(order)]
+
+
+def cluster_hulls(boxes: Boxes, labels: Indices) -> Boxes:
+    """One box around each cluster, in the order of the labels."""
+    if not boxes.size:
+        return boxes
+    hulls = boxes._replace(owner=labels).hulls()
+    hulls.owner[labels] = boxes.owner
+    return hulls
+
+
+@kernel
+def _join(lo: Indices, hi: Indices, axis: int, roots: Indices) -> None:
+    """Union-find on rows sorted along the axis. A box's root never comes after it."""
+    for a in range(len(lo)):
+        for b in range(a + 1, len(lo)):
+            if lo[b, axis] > hi[a, axis]:
+                break
+            touching = roots[a] != roots[b]
+            for i in range(lo.shape[1]):
+                touching = touching and lo[a, i] <= hi[b, i] and lo[b, i] <= hi[a, i]
+            if touching:
+                first, second = a, b
+                while roots[first] != first:
+                    first = roots[first]
+                while roots[second] != second:
+                    second = roots[second]
+                roots[a] = roots[b] = roots[first] = roots[second] = min(first, second)
+    for a in range(len(lo)):
+        roots[a] = roots[roots[a]]
