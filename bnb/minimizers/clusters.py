@@ -19,7 +19,10 @@ def label_clusters(boxes: Boxes, margins: Floats | float) -> Indices:
     groups = boxes.owner.copy()
     for a, b in zip(lo, hi, strict=True):  # a gap along an axis parts a group cheaply
         order = np.argsort(a + span * groups)
-        starts, reach = (a + span * groups)[order], np.maximum.accumulate((b + span * groups)[order])
+        starts, reach = (
+            (a + span * groups)[order],
+            np.maximum.accumulate((b + span * groups)[order]),
+        )
         groups[order] = np.concatenate([[0], np.cumsum(starts[1:] > reach[:-1])])
     lo, hi = lo + span * groups, hi + span * groups
     # Sweep along the axis on which the fewest pairs overlap.

@@ -95,7 +95,9 @@ class Refinement(Search):
         if uncut.any():
             settled.append(boxes.take(np.flatnonzero(uncut)))
             cut = np.flatnonzero(~uncut)
-            children, _ = split(self.run.problem, boxes.take(cut), weights.take(cut, 1), rounds[cut])
+            children, _ = split(
+                self.run.problem, boxes.take(cut), weights.take(cut, 1), rounds[cut]
+            )
         return Outcome(children, settled, [])
 
     def _next_level(self) -> None:

@@ -5,12 +5,13 @@ import pytest
 
 import intervalad.engine as engine
 from bnb.bounders import INTERVAL_RULES
+from bnb.bounders.newton import Newton
 from bnb.budget import Budget
 from bnb.problem import Problem
 from bnb.run import Run
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
-from tests.random_programs import low_points, random_program
+from tests.random_programs import SMOOTH, low_points, random_program
 
 
 def shrunken_programs(seed):
@@ -43,3 +44,28 @@ def test_no_rule_loses_the_minimum(seeds):
             assert left.value.lo[0] <= min(values), (rule.name, program)
             raised[rule] += batch.lower[0] > -np.inf
     assert all(raised.values())
+
+
+def test_no_rule_cuts_off_a_planted_minimiser():
+    newton_shrinks = 0
+    for seed in range(25):
+        program, rng = random_program(seed, SMOOTH), np.random.default_rng(seed)
+        n = len(program.bounds)
+        root, mixing = rng.uniform(-1, 1, (n, 1)), rng.normal(size=(n, n))
+
+        def f(x, program=program, root=root, mixing=mixing):
+            return (1 + program(x) ** 2) * np.sum((mixing @ (x - root[:, 0])) ** 2) + 1
+
+        graph = engine.extract(engine.trace(engine.bind(f, n)).graph)
+        problem = Problem(graph, np.full((n, 1), -3.0), np.full((n, 1), 3.0))
+        radii = rng.choice([0, 0.3, 1], (2, n, 40)) * 10.0 ** -rng.integers(6, size=40)
+        for rule in (rule for rule in (*INTERVAL_RULES, Newton) if rule.suits(problem)):
+            run = Run(problem, Budget(), 0.0, 0.0, rng, all_minimizers=True)
+            run.incumbent.upper[0] = 1.0
+            boxes = Boxes(root - radii[0], root + radii[1], np.zeros(40), np.zeros(40, np.intp))
+            batch = Batch(run, boxes)
+            with np.errstate(all="ignore"):
+                rule(problem).apply(batch)
+            assert ((batch.lo <= root) & (root <= batch.hi) & (batch.lower <= 1)).all(), seed
+        newton_shrinks += (batch.hi - batch.lo < 0.01 * radii.sum(axis=0)).all(axis=0).sum()
+    assert newton_shrinks > 200
