@@ -4,6 +4,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.value import Value
 from bnb.problem import Ends, Mask, Problem, Sweep
 from bnb.search.batch import Batch
@@ -65,6 +66,8 @@ class SmoothRule(Rule):
     """
 
     order: ClassVar[int]
+    # What takes over where the rule does not hold. The mean-value form holds across kinks.
+    fallbacks: ClassVar[tuple[type[Rule], ...]] = (Value, MeanValue)
 
     def __init__(self, problem: Problem, constant: float | None = None) -> None:
         super().__init__(problem)
@@ -91,13 +94,14 @@ class SmoothRule(Rule):
         return Remainder(up(size / self.order), weights)
 
     def conclude(self, batch: Batch, valid: Mask, bounds: Floats, weights: Floats) -> None:
-        """Take the bounds that are valid and finite. Elsewhere, give way to the value check."""
+        """Take the bounds that are valid and finite. Elsewhere, give way to the fallbacks."""
         valid = valid & (bounds > -np.inf)
         batch.raise_lower(np.where(valid, bounds, -np.inf))
         batch.weights = np.where(valid, weights, 0.0)
         if len(others := np.flatnonzero(~valid)):
             part = Batch(batch.run, batch.boxes.take(others))
-            Value(self.problem).apply(part)
+            for fallback in self.fallbacks:
+                fallback(self.problem).apply(part)
             batch.lower[others] = part.lower
 
 

@@ -45,6 +45,8 @@ class ProvenConditional(SecondOrder):
 class AssumedConditional(SecondOrder):
     """Takes the user's word that E is smooth, with the given `L2`."""
 
+    fallbacks = ()  # nothing else is known about a black box
+
     def __init__(self, problem: Problem, constant: float) -> None:
         super().__init__(problem, constant, "constrained")
 

@@ -1,6 +1,7 @@
 """The Lipschitz bound, `f(c) - L1 r`."""
 
 from bnb.bounders.smooth.base import SmoothRule, down, reach_from
+from bnb.bounders.value import Value
 from bnb.search.batch import Batch
 from intervalad.engine import CONTINUOUS
 
@@ -10,6 +11,7 @@ class LipschitzBound(SmoothRule):
 
     name = "lipschitz"
     order = 1
+    fallbacks = (Value,)
 
     def apply(self, batch: Batch) -> None:
         value, sweep = batch.at_centre().value, self.sweep(batch)

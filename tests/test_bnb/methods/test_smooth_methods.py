@@ -57,6 +57,16 @@ def test_an_awkward_minimum_is_certified(name, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+def test_a_long_kink_needs_few_boxes(method):
+    # The plain enclosure alone is of first order along the ridge, as `x` occurs twice.
+    def f(x, y):
+        return abs(x - y) + x * x - x
+
+    result = bnb.minimize(f, SQUARE, method=method, atol=1e-6, max_boxes=50_000)
+    assert result.certified and result.lower <= -0.25 <= result.upper
+
+
+@pytest.mark.parametrize("method", METHODS)
 def test_an_infimum_that_is_not_attained_stays_in_the_bracket(method):
     def f(x):
         return np.where(x[0] <= 0.3, 1 - x[0], x[0] - 0.3)
