@@ -33,22 +33,29 @@ def joined_ranges(lo: Floats, hi: Floats) -> Floats:
 def ranges_of(cover: list[Part], problem: Problem) -> list[Floats]:
     """For each variable, ranges that the cover confines it to."""
     ranges = list(np.c_[problem.lo, problem.hi][:, None])
-    # The part with the fewest variables comes last, and has the last word.
-    for part in sorted(cover, key=lambda part: -len(part.variables)):
+    left = set(range(problem.n))
+    for part in sorted(cover, key=lambda part: len(part.variables)):  # small parts are quickest
         for row, variable in enumerate(part.variables):
+            if variable not in left:
+                continue
+            left.remove(variable)
             found = [joined_ranges(chunk.lo[row], chunk.hi[row]) for chunk in part.chunks]
             ranges[variable] = joined_ranges(*np.concatenate([np.empty((0, 2)), *found]).T)
     return ranges
 
 
 def whole_boxes(cover: list[Part], problem: Problem) -> Iterator[Boxes]:
-    """Boxes in all variables that hold what the cover holds. They are moved out of it."""
+    """Boxes in all variables that hold what the cover holds. This may empty the list."""
     for variables, chunks in cover:
         if variables == tuple(range(problem.n)) and isinstance(chunks, list):
+            cover.clear()  # no parts say nothing, while a part with no boxes says "nowhere"
             while chunks:
                 yield chunks.pop()  # so that no box is in memory twice
             return
-    ranges = ranges_of(cover, problem)
-    if all(map(len, ranges)):
-        lo, hi = np.array([(each[0, 0], each[-1, 1]) for each in ranges]).T
-        yield Boxes.whole_domain(problem)._replace(lo=lo[:, None].copy(), hi=hi[:, None].copy())
+    boxes = Boxes.whole_domain(problem)
+    if problem.n_instances == 1:
+        ranges = ranges_of(cover, problem)
+        if not all(map(len, ranges)):
+            return
+        boxes.lo[:, 0], boxes.hi[:, 0] = np.transpose([(r[0, 0], r[-1, 1]) for r in ranges])
+    yield boxes

@@ -67,6 +67,7 @@ class Driver:
 
             self.run.cluster = Cluster(options.workers)
         self.checkpoint = options.checkpoint and Checkpoint(options.checkpoint, statement)
+        self.run.subproblems = self.checkpoint and self.checkpoint.subproblems
         self._earlier = earlier = self.checkpoint and self.checkpoint.earlier
         self.lower = earlier.lower if earlier else -math.inf
         self.history: list[Sample] = earlier.history if earlier else []

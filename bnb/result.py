@@ -162,7 +162,7 @@ class Interrupted(KeyboardInterrupt):
     ...     raise KeyboardInterrupt
     >>> try:
     ...     bnb.minimize(lambda x: x[0] ** 4 - x[0], [(-2, 2)], callback=press_ctrl_c)
-    ... except bnb.Interrupted as stop:
+    ... except KeyboardInterrupt as stop:
     ...     print(stop.result.lower <= -0.4724 and -0.4725 <= stop.result.upper)
     True
     """

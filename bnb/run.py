@@ -16,6 +16,7 @@ from bnb.search.boxes import Boxes
 from intervalad.engine import Floats
 
 if TYPE_CHECKING:
+    from bnb.checkpoint.subproblems import Subproblems
     from bnb.parallel.cluster import Cluster
 
 _COVER_SIZE = 2**20  # boxes times variables
@@ -40,6 +41,8 @@ class Run:
         that runs in them counts its work with `budget.spend`.
     cluster
         The user's Dask client, if any. Each `Search` shares out its own work.
+    subproblems
+        Where each `Subproblem` enrols to be saved and resumed, if there is a checkpoint.
     """
 
     problem: Problem
@@ -52,6 +55,7 @@ class Run:
     assumptions: list[str] = field(default_factory=list)
     threads: Threads = field(default_factory=Threads)
     cluster: "Cluster | None" = None
+    subproblems: "Subproblems | None" = None
     incumbent: Incumbent = field(init=False)
 
     def __post_init__(self) -> None:
@@ -109,4 +113,7 @@ class Solver(ABC):
         return [Part(tuple(range(n)), [self.live_boxes(max(_COVER_SIZE // n, 1))])]
 
     def restrict(self, cover: list[Part]) -> None:  # noqa: B027
-        """Before the first step, take up any solver's `cover`. To ignore it loses only time."""
+        """Before the first step, take up any solver's `cover`. To ignore it loses only time.
+
+        The list may be emptied, as boxes move out of it.
+        """

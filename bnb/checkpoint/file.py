@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -24,9 +24,20 @@ from intervalad.engine import Floats
 VERSION = 1
 
 _FIRST_LINE = re.compile(rb"bnb checkpoint (\d+)\n")
+_FLOATS = ("lower", "upper", "cutoff", "time")
 _BLOCK_HEAD = struct.Struct("<QQ")
 _DIGEST_BYTES = 32
 _BLOCK_BYTES = 2**20
+
+
+class SavedSubproblem(NamedTuple):
+    """A point, a lower bound and a cover for each instance. A missing point is a column of NaN."""
+
+    key: str
+    x: Floats
+    lower: Floats
+    all_minimizers: bool
+    cover: list[Part]
 
 
 @dataclass
@@ -53,6 +64,7 @@ class Saved:
     cutoff: float
     all_minimizers: bool
     cover: list[Part]
+    subproblems: list[SavedSubproblem]
 
 
 def write(path: Path, saved: Saved) -> None:
@@ -110,58 +122,79 @@ def _temporary(path: Path) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def _texts(values: Any) -> Any:
+    """JSON has no infinity, so floats are strings, from which `float` gives the same bits back."""
+    return repr(float(values)) if np.ndim(values) == 0 else [_texts(value) for value in values]
+
+
 def _encode(saved: Saved) -> Iterator[Any]:
-    # JSON has no infinity, so floats are strings. `repr` gives the same float back.
-    def text(value: float) -> str:
-        return repr(float(value))
+    def region(each: Saved | SavedSubproblem) -> dict[str, Any]:
+        scopes = [[int(variable) for variable in part.variables] for part in each.cover]
+        return {"all_minimizers": bool(each.all_minimizers), "parts": scopes}
 
     header = {
         "identity": saved.identity,
         "n": saved.n,
-        "x": None if saved.x is None else [text(value) for value in saved.x],
-        **{name: text(getattr(saved, name)) for name in ("lower", "upper", "cutoff", "time")},
-        **{name: int(count) for name, count in saved.counts.items()},
-        "history": [[text(value) for value in sample] for sample in saved.history],
+        "x": None if saved.x is None else _texts(saved.x),
+        **{name: _texts(getattr(saved, name)) for name in _FLOATS},
+        **saved.counts,
+        "history": _texts(saved.history),
         "assumptions": saved.assumptions,
-        "all_minimizers": bool(saved.all_minimizers),
-        "parts": [[int(variable) for variable in part.variables] for part in saved.cover],
+        **region(saved),
+        "subproblems": [
+            {"key": each.key, "x": _texts(each.x), "lower": _texts(each.lower), **region(each)}
+            for each in saved.subproblems
+        ],
     }
     yield f"bnb checkpoint {VERSION}\n{json.dumps(header)}\n".encode()
-    for index, part in enumerate(saved.cover):
+    parts = [part for each in (saved, *saved.subproblems) for part in each.cover]
+    for index, part in enumerate(parts):
         for chunk in part.chunks:
             if chunk.size:
                 yield _BLOCK_HEAD.pack(index, chunk.size)
-                yield from (np.ascontiguousarray(array, "<f8") for array in chunk[:3])
+                yield from (np.ascontiguousarray(array, "<f8") for array in chunk)
 
 
 def _decode(file: BinaryIO, end: int) -> Saved:
     header = json.loads(file.readline())
-    n, scopes = int(header["n"]), [tuple(map(int, scope)) for scope in header["parts"]]
-    x = None if header["x"] is None else np.array([float(text) for text in header["x"]]).reshape(n)
-    if not all(0 <= variable < n for scope in scopes for variable in scope):
-        raise ValueError("a part has an unknown variable")
-    chunks: list[list[Boxes]] = [[] for _ in scopes]
-    while file.tell() < end:
-        index, count = _BLOCK_HEAD.unpack(file.read(_BLOCK_HEAD.size))
-        k = len(scopes[index])
-        if file.tell() + 8 * (2 * k + 1) * count > end:
-            raise ValueError("a block is cut short")
-        rows = np.frombuffer(file.read(8 * (2 * k + 1) * count), "<f8").astype(float)
-        rows = rows.reshape(2 * k + 1, count)
-        if np.isnan(rows).any():
-            raise ValueError("a box has a NaN")
-        chunks[index].append(Boxes(rows[:k], rows[k:-1], rows[-1], np.zeros(count, np.intp)))
-    floats = {name: float(header[name]) for name in ("lower", "upper", "cutoff", "time")}
+    # For each part: its number of variables and of instances, and the list that its boxes go to.
+    parts: list[tuple[int, int, list[Boxes]]] = []
+
+    def region(fields: dict[str, Any], n: int, instances: int) -> dict[str, Any]:
+        cover = []
+        for scope in fields["parts"]:
+            if not all(variable in range(n) for variable in scope):
+                raise ValueError("a part has an unknown variable")
+            parts.append((len(scope), instances, []))
+            cover.append(Part(tuple(map(int, scope)), parts[-1][2]))
+        return {"all_minimizers": fields["all_minimizers"] is True, "cover": cover}
+
+    n, floats = int(header["n"]), {name: float(header[name]) for name in _FLOATS}
     if any(map(math.isnan, floats.values())) or floats["lower"] > floats["upper"]:
         raise ValueError("its bracket is no interval")
-    return Saved(
+    saved = Saved(
         identity=dict(header["identity"]),
         n=n,
-        x=x,
+        x=None if header["x"] is None else np.array(header["x"], float).reshape(n),
         counts={name: int(header[name]) for name in ("nfev", "nit", "nboxes")},
         history=[Sample(*map(float, sample)) for sample in header["history"]],
         assumptions=[str(sentence) for sentence in header["assumptions"]],
-        all_minimizers=header["all_minimizers"] is True,
-        cover=[Part(*pair) for pair in zip(scopes, chunks, strict=True)],
+        subproblems=[],
         **floats,
+        **region(header, n, 1),
     )
+    for fields in header["subproblems"]:
+        x = np.array(fields["x"], float)
+        lower = np.array(fields["lower"], float).reshape(x.shape[1])
+        found = SavedSubproblem(str(fields["key"]), x, lower, **region(fields, *x.shape))
+        saved.subproblems.append(found)
+    while file.tell() < end:
+        index, count = _BLOCK_HEAD.unpack(file.read(_BLOCK_HEAD.size))
+        k, instances, chunks = parts[index]
+        if file.tell() + (size := 8 * (2 * k + 2) * count) > end:
+            raise ValueError("a block is cut short")
+        rows = np.frombuffer(file.read(size), "<f8").astype(float).reshape(2 * k + 2, count)
+        if np.isnan(rows).any() or not ((rows[-1] >= 0) & (rows[-1] < instances)).all():
+            raise ValueError("a box has a NaN, or an unknown instance")
+        chunks.append(Boxes(rows[:k], rows[k:-2], rows[-2], rows[-1].astype(np.intp)))
+    return saved

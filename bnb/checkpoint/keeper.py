@@ -4,12 +4,12 @@ import math
 import os
 import time
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 from bnb.checkpoint import file
 from bnb.checkpoint.file import Saved
 from bnb.checkpoint.identity import identify
+from bnb.checkpoint.subproblems import Subproblems
 from bnb.result import Sample
 from bnb.run import Run, Solver
 from bnb.statement import Statement
@@ -33,6 +33,9 @@ class Checkpoint:
         self._name, self._path = repr(os.fspath(path)), Path(path).expanduser().resolve()
         self._identity = identify(statement)
         self.earlier, self.cutoff = self._read(), math.inf
+        self.subproblems = Subproblems([])
+        if self.earlier is not None:
+            self.subproblems, self.earlier.subproblems = Subproblems(self.earlier.subproblems), []
         try:
             file.prepare(self._path)
         except OSError as error:
@@ -86,11 +89,12 @@ class Checkpoint:
             cutoff=min(upper, self.cutoff),
             all_minimizers=run.all_minimizers,
             cover=[] if solver is None else solver.cover(),
+            subproblems=[] if solver is None else self.subproblems.saved(),
         )
         try:
             if solver is None and (old := self._read()) is not None:
-                kept = {"cutoff": old.cutoff, "all_minimizers": old.all_minimizers}
-                saved = replace(saved, cover=old.cover, **kept)  # type: ignore[arg-type]
+                saved.cover, saved.subproblems = old.cover, old.subproblems
+                saved.cutoff, saved.all_minimizers = old.cutoff, old.all_minimizers
             file.write(self._path, saved)
         except (OSError, ValueError) as error:  # hours of work must not end for a full disk
             message = f"checkpoint {self._name} was not saved, and is as it was: {error}"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bnb.cover import Part
 from bnb.decompose.subproblem import Start
 from bnb.result import Status
 from bnb.run import Solver
@@ -14,6 +15,7 @@ from intervalad.engine import Floats
 _STEP = 1e6
 _SETUP = 3e6
 _LAST_CHANCE = 1e8
+_COARSE_COVER = 256  # boxes
 
 
 class Shortcut(Solver):
@@ -34,6 +36,7 @@ class Race(Solver):
         # The rival starts in debt for its derivatives, so a quick shortcut never pays for them.
         self._debt = _SETUP + 200.0 * n * size
         self._last_chance = _LAST_CHANCE
+        self._resumed: list[Part] = []  # kept for the rival, until it starts
 
     @property
     def structure(self) -> str:  # type: ignore[override]
@@ -43,7 +46,10 @@ class Race(Solver):
         shortcut, budget = self.shortcut, self.run.budget
         before = budget.nboxes
         if self._is_rivals_turn():
-            self._rival = self._rival or self._start_rival(self.run)
+            if self._rival is None:
+                self._rival = self._start_rival(self.run)
+                if self._resumed:
+                    self._rival.restrict(self._resumed)
             self._rival.step()
             self._debt += _STEP + (budget.nboxes - before) * self._box_costs[1]
         elif not shortcut.exhausted:
@@ -69,6 +75,16 @@ class Race(Solver):
 
     def live_boxes(self, limit: int) -> Boxes:
         return self._leader().live_boxes(limit)
+
+    def cover(self) -> list[Part]:
+        # The shortcut's progress lies in its subproblems, which are saved by themselves.
+        if self._rival is not None:
+            return self._rival.cover()
+        variables = tuple(range(self.run.problem.n))
+        return self._resumed or [Part(variables, [self.shortcut.live_boxes(_COARSE_COVER)])]
+
+    def restrict(self, cover: list[Part]) -> None:
+        self._resumed = cover
 
     def _leader(self) -> Solver:
         if self._rival is not None and (self._rival.lower() > self.shortcut.lower()).all():

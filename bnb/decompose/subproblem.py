@@ -20,6 +20,8 @@ class Subproblem:
         self.lower = np.full(run.problem.n_instances, -np.inf)
         self.has_started = False
         self._loosest = np.zeros(run.problem.n_instances)
+        if run.subproblems is not None:
+            run.subproblems.enrol(self)
 
     @cached_property
     def solver(self) -> Solver:

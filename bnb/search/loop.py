@@ -79,9 +79,11 @@ class Search(Solver):
 
     def live_boxes(self, limit: int) -> Boxes:
         none = Boxes.whole_domain(self.run.problem).take(np.arange(0))
-        parts = [self._alive(part) for part in (*self.pool, *self._settled, *self._stuck)]
-        if sum(part.size for part in parts) > limit:
-            parts = [part.hulls() for part in parts if part.size]
+        chunks = *self.pool, *self._settled, *self._stuck
+        # A chunk at a time, so that a full pool is never in memory twice.
+        parts = (part for part in map(self._alive, chunks) if part.size)
+        if sum(self._alive(chunk).size for chunk in chunks) > limit:
+            parts = (part.hulls() for part in parts)
         return Boxes.join([none, *parts])
 
     def cover(self) -> list[Part]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnb.cover import Part
 from bnb.decompose.dynamic.plan import find_plan
 from bnb.decompose.dynamic.solver import DynamicProgram
 from bnb.methods.interval import IntervalSearch
@@ -32,6 +33,7 @@ class WithDenseBackup(Solver):
     def __init__(self, program: DynamicProgram) -> None:
         self.run, self.program, self.structure = program.run, program, program.structure
         self._dense: Solver | None = None
+        self._has_dense_cover = False
         self._boxes_left = min(_TRIAL_SIZE / len(self.run.problem.graph), 50_000)
 
     def step(self) -> None:
@@ -52,6 +54,16 @@ class WithDenseBackup(Solver):
 
     def live_boxes(self, limit: int) -> Boxes:
         return self._leader().live_boxes(limit)
+
+    def cover(self) -> list[Part]:
+        is_full = self.program.exhausted is Status.MEMORY_LIMIT
+        return (self._leader() if is_full or self._has_dense_cover else self.program).cover()
+
+    def restrict(self, cover: list[Part]) -> None:
+        self.program.restrict(cover)
+        if len(cover) == 1:  # a dense search made it
+            self._dense, self._has_dense_cover = IntervalSearch()._start(self.run), True
+            self._dense.restrict(cover)
 
     def reopen(self) -> None:
         """Go on after `run.atol` was lowered."""

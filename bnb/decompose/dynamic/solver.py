@@ -7,10 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from bnb.cover import Part, ranges_of
 from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_ranges, live_tuples
 from bnb.decompose.dynamic.messages import best_cells, pass_messages
 from bnb.decompose.dynamic.monotonicity import drop_monotone
 from bnb.decompose.dynamic.plan import Plan
+from bnb.decompose.dynamic.restore import parts_of, tables_of
 from bnb.decompose.dynamic.splitting import Splitter
 from bnb.decompose.dynamic.tables import (
     BOUND,
@@ -64,6 +66,9 @@ class DynamicProgram(Solver):
         self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
         self._reader_starts, readers = plan.terms.readers()
         self._readers = readers + self._n
+        # One cell serves a variable that is fixed, or that no term reads.
+        self._is_cut = (self._lo < self._hi) & (np.diff(self._reader_starts) > 0)
+        self._has_cells = False  # from a checkpoint
         self._splitter = Splitter(self._sections)
         self._n_fresh = 0
         self._rounds = self._go_round()
@@ -90,6 +95,19 @@ class DynamicProgram(Solver):
         """For each variable, ranges that hold its value in every minimiser."""
         return live_ranges(self._tables, self._n, self._upper)
 
+    def cover(self) -> list[Part]:
+        return parts_of(self._tables, self._sections, self._upper)
+
+    def restrict(self, cover: list[Part]) -> None:
+        faces = np.stack([np.c_[self._lo, self._faces[0]], np.c_[self._faces[1], self._hi]], 1)
+        wholes = np.c_[self._lo, self._hi][:, None]
+        needed = [faces[v] if is_cut else wholes[v] for v, is_cut in enumerate(self._is_cut)]
+        room = _MEMORY_SHARE * self.run.budget.max_memory
+        if (tables := tables_of(cover, self._tables, self._sections, needed, room)) is not None:
+            self._tables, self._has_cells = tables, True
+        elif cover:
+            self._cover = ranges_of(cover, self.run.problem)
+
     def reopen(self) -> None:
         """Go on after `run.atol` was lowered."""
         self.exhausted, self._splitter.idle_rounds = None, 0
@@ -104,7 +122,7 @@ class DynamicProgram(Solver):
 
     def _go_round(self) -> Work:
         """Endless work. A zero ends a step."""
-        while not self._lay_first_cells():
+        while not (self._has_cells or self._lay_first_cells()):
             self._bound_whole_domain()
             yield 0
         while True:
@@ -121,8 +139,7 @@ class DynamicProgram(Solver):
     def _lay_first_cells(self) -> bool:
         """Cut each range evenly. Its two ends are cells too, which monotonicity never drops."""
         count = max(int((_FIRST_ROWS / self._n) ** (1 / (self._plan.width + 1))), 3)
-        # One cell serves a variable that is fixed, or that no term reads.
-        is_cut = (self._lo < self._hi) & (np.diff(self._reader_starts) > 0)
+        is_cut = self._is_cut
         parts = np.where(is_cut, count, 1)
         if not self._refine(parts):
             self.exhausted = Status.MEMORY_LIMIT
