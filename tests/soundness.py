@@ -193,7 +193,7 @@ def check_derivatives(name, boxes, order):
     for box, ((_, _, level),), derivatives in results:
         ends = [(mp.mpf(max(lo, -LARGEST)), mp.mpf(min(hi, LARGEST))) for lo, hi in box]
         wide = [k for k in free_axes(name) if ends[k][0] < ends[k][1]]
-        if level < (CONTINUOUS if order == 1 else SMOOTH) or not wide:
+        if level < CONTINUOUS or not wide:
             continue
         axes = [rng.choice(wide) for _ in range(order)]
         (start,) = points_in(name, box, most=1)

@@ -5,6 +5,7 @@ Each figure is the best CPU time of several runs, in nanoseconds for one interva
 """
 
 import importlib
+import itertools
 import time
 import timeit
 from functools import partial
@@ -16,7 +17,7 @@ import intervalad as ia
 from examples.benchmarks.problems import SUITE
 
 ARRAY_SIZES = (10_000, 1_000_000)
-N_BOXES = 100_000
+BATCH_SIZES = (10_000, 100_000)
 FORMULAS = {
     "x + y": lambda x, y: x + y,
     "x * y": lambda x, y: x * y,
@@ -33,18 +34,21 @@ def optional(module):
         return None
 
 
-def nanoseconds(run):
-    run()  # compiles, the first time ever
-    timer = timeit.Timer(run, timer=time.process_time)
-    number = int(0.02 / max(timer.timeit(1), 1e-6)) + 1
-    return 1e9 * min(timer.repeat(7, number)) / number
+def nanoseconds(runs):
+    """The best time of each. They take turns, so that a busy spell slows them all alike."""
+    timers = []
+    for run in runs:
+        run()  # compiles, the first time ever
+        timer = timeit.Timer(run, timer=time.process_time)
+        timers.append((timer, int(0.01 / max(timer.timeit(1), 1e-6)) + 1))
+    rounds = [[timer.timeit(number) / number for timer, number in timers] for _ in range(15)]
+    return 1e9 * np.min(rounds, axis=0)
 
 
 def race(title, count, ours, peers):
-    mine = nanoseconds(ours) / count
-    line = f"{title:<30} intervalad {mine:8.1f}"
-    for name, run in peers.items():
-        theirs = nanoseconds(run) / count
+    mine, *others = nanoseconds([ours, *peers.values()]) / count
+    line = f"{title:<32} intervalad {mine:8.1f}"
+    for name, theirs in zip(peers, others, strict=True):
         line += f"   {name} {theirs:8.1f} ({theirs / mine:.2f}x)"
     print(line, flush=True)
 
@@ -82,16 +86,17 @@ def crival_objectives(crival):
 
 
 def race_enclosures(crival, rng):
-    lo = rng.uniform(-1, 1, (N_BOXES, 2))
-    hi = lo + 1e-3
-    for name in ("camel", "trefethen"):
-        ours, peers = partial(ia.traced(SUITE[name][0]).enclose, ia.Interval(lo, hi)), {}
+    for name, count in itertools.product(("camel", "trefethen"), BATCH_SIZES):
+        lo = rng.uniform(-1, 1, (count, 2))
+        hi = lo + 1e-3
+        f, boxes, peers = ia.traced(SUITE[name][0]), ia.Interval(lo, hi), {}
         if crival:
             sides = [crival.Interval(lo[:, k].copy(), hi[:, k].copy()) for k in range(2)]
             peers["crival"] = partial(crival_objectives(crival)[name], *sides)
             # Both must compute the same thing.
-            np.testing.assert_allclose(ours().lo, peers["crival"]().inf, rtol=0, atol=1e-9)
-        race(f"enclose {name}, recording too", N_BOXES, ours, peers)
+            np.testing.assert_allclose(f.enclose(boxes).lo, peers["crival"]().inf, 0, 1e-9)
+        for kind, owner in (("tape", f.record(2)), ("traced", f)):  # `traced` records each time
+            race(f"{name}, {count} boxes, {kind}", count, partial(owner.enclose, boxes), peers)
 
 
 def main():

@@ -1,9 +1,13 @@
 """Print the tables of docs/functions.md: each function's width, and the ITF1788 counts.
 
-python -m examples.benchmarks.functions FOLDER_OF_ITL_FILES
+python -m examples.benchmarks.functions [FOLDER_OF_ITL_FILES]
+
+The default folder is itf1788 in INTERVALAD_DATA.
 """
 
 import argparse
+import math
+import os
 import re
 from collections import Counter
 from pathlib import Path
@@ -50,7 +54,8 @@ GROUPS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="holds the .itl files of ITF1788")
+    default = Path(os.environ.get("INTERVALAD_DATA", "."), "itf1788")
+    parser.add_argument("folder", type=Path, nargs="?", default=default, help="of the .itl files")
     parser.add_argument("--points", type=int, default=10_000, help="for each function")
     options = parser.parse_args()
     vectors = itf1788.read_vectors(options.folder)
@@ -75,7 +80,7 @@ def main() -> None:
         for name in names.split():
             ulps, _ = worst_ulps(name, options.points)
             counts = f"{passed.pop(name, 0)} | {skipped.pop(name, 0)}"
-            print(f"| `{name}` | {domain} | {ulps:.3g} | {counts} |")
+            print(f"| `{name}` | {domain} | {math.ceil(10 * ulps) / 10:g} | {counts} |")
     print("\n| other operations | vectors passed | not applicable |\n|---|--:|--:|")
     for group in sorted(passed | skipped):
         print(f"| {group} | {passed[group]} | {skipped[group]} |")

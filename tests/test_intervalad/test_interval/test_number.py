@@ -181,3 +181,14 @@ def test_pyinterval_agrees(x, y):
     assert I(peer.imath.exp(x.to_pyinterval())) in ia.exp(x)
     assert I(peer.imath.log(y.to_pyinterval())) in ia.log(y)
     assert I(peer.imath.atan(x.to_pyinterval())) in ia.arctan(x)
+
+
+@pytest.mark.parametrize(
+    "name", ["exp", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan", "sinh", "cosh"]
+)
+def test_pyinterval_agrees_on_points(name):
+    peer = pytest.importorskip("interval")
+    points = 10 ** np.random.default_rng(0).uniform(-6, 2.5, 100)
+    tightest = I([getattr(peer.imath, name)(point) for point in points.tolist()])
+    assert tightest in getattr(ia, name)(I(points))
+    assert tightest in I([getattr(ia, name)(I(point)) for point in points])
