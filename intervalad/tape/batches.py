@@ -32,7 +32,9 @@ def read_batch(box: Any) -> Batch:
     if isinstance(box, Batch):
         return box
     if isinstance(box, Interval) and box.ndim in (1, 2) and box.shape[-1]:
-        lo, hi = (np.atleast_2d(end).T.copy() for end in (box.lo, box.hi))
+        # One block for both ends, which the allocator can reuse without new page faults.
+        lo, hi = np.empty((2, box.shape[-1], box.size // box.shape[-1]))
+        lo[...], hi[...] = (np.atleast_2d(end).T for end in box._ends)
         return Batch(lo, hi, box.shape[:-1], None)
     lo, hi, names = read_box(box, "box")
     return Batch(lo[:, None], hi[:, None], (), names)

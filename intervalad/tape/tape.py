@@ -131,7 +131,7 @@ class Tape:
         Continuity is judged within the box; smoothness also just outside it.
         """
         batch = self._read(box)
-        level = batch.arrange(self._values(batch).level.min(axis=0, initial=int(SMOOTH)))
+        level = batch.arrange(self._levels(batch).min(axis=0, initial=int(SMOOTH)))
         return Regularity(*(plain(level >= least) for least in (DEFINED, CONTINUOUS, SMOOTH)))
 
     def explain(self, box: Any = None, *, max_lines: int | None = 100) -> str:
@@ -236,10 +236,12 @@ class Tape:
         if 0 not in self._compiled:
             self._compiled[0] = Program(self._graph)
         values = self._compiled[0].enclose(batch.lo, batch.hi)
-        np.minimum(values.level, int(self._best_level), out=values.level)
         if (is_empty := batch.lo > batch.hi).any():  # the sweep misses a side that f ignores
             values.level[:, is_empty.any(axis=0)] = EMPTY
         return values
+
+    def _levels(self, batch: Batch) -> Any:
+        return np.minimum(self._values(batch).level, int(self._best_level))
 
     def _entries(self, batch: Batch, order: int) -> tuple[Any, tuple[Floats, Floats], Any]:
         """The index and ends of each derivative that is not zero by structure, and f's levels."""
@@ -254,7 +256,7 @@ class Tape:
         program: Program
         program, index, rows = self._compiled[order]
         lo, hi, _ = program.enclose(batch.lo, batch.hi)
-        level = self._values(batch).level
+        level = self._levels(batch)
         # Mere continuity speaks of slopes within the box, and a side of no width has none:
         # `where(x == 0, 0, x)` is constant on [0, 0], though its derivative there is 1.
         is_flat = (batch.lo == batch.hi)[index[:, 1:]].any(axis=1)
@@ -272,7 +274,7 @@ class Tape:
         if len(self._graph.outputs) == 1:
             lo, hi, _ = Program(gradient(self._graph, nodes)).enclose(batch.lo, batch.hi)
             needed = LIPSCHITZ if (batch.lo == batch.hi).any() else CONTINUOUS
-            valid = self._values(batch).level.item() >= needed
+            valid = self._levels(batch).item() >= needed
             adjoints = Interval(lo[1:, 0], hi[1:, 0]) if valid else Interval.entire(len(nodes))
             columns.append([f"adjoint {x:.4g}" for x in adjoints])
         columns.append([_DOUBTS.get(level, "") for level in values.level[:, 0].tolist()])
