@@ -32,7 +32,7 @@ def corrected(x):
 def main():
     for bound in (first_attempt, corrected):
         try:
-            ia.testing.check_enclosure(energy, DISTANCES, bound, max_examples=1000)
+            ia.testing.check_enclosure(energy, DISTANCES, bound)
         except AssertionError as counterexample:
             print(f"{bound.__name__}: {counterexample}")
         else:
