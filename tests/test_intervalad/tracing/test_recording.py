@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 from examples.benchmarks.problems import SUITE
+from examples.benchmarks.recording import measure, numpy_fit
 from intervalad import TraceError, separator
 from intervalad.engine import OP_CODES, extract
 from intervalad.tracing import bind, recorder, trace
@@ -513,6 +514,12 @@ def test_a_long_loop_needs_no_recursion():
     recording = record(f, [(-1, 4)])
     assert taped(recording, [4]) == pytest.approx(100_002)
     assert taped(recording, [-1]) == -1
+
+
+def test_a_fit_grows_linearly_with_its_rows():
+    small, large = (measure(numpy_fit(rows), repeats=1) for rows in (10_000, 100_000))
+    assert large[0] <= 10 * small[0]
+    assert large[2] <= 12 * small[2]
 
 
 def test_the_size_limit():
