@@ -1,5 +1,6 @@
 """Prove the global minimum of a plain NumPy function, by branch and bound."""
 
+from bnb import plot
 from bnb.api import maximize, minimize, value_range
 from bnb.conditional import minimize_conditional
 from bnb.methods.alpha_bb import AlphaBB
@@ -23,5 +24,6 @@ __all__ = [
     "maximize",
     "minimize",
     "minimize_conditional",
+    "plot",
     "value_range",
 ]

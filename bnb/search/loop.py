@@ -46,8 +46,8 @@ class Search(Solver):
 
     def __init__(self, run: Run, rules: Sequence[Rule], boxes: Boxes | None = None) -> None:
         self.run, self.rules = run, rules
-        # Called with each rule's name and the boxes it closed, as they were before it ran.
-        self.observer: Callable[[str, Boxes], None] | None = None
+        # Called with each rule's name, its boxes before and after it ran, and which stay open.
+        self.observer: Callable[[str, Boxes, Boxes, Mask], None] | None = None
         self._paces = {rule: Pace() for rule in rules if rule.optional}
         self._cost = 100 + 50 * run.problem.n + sum(r.cost() for r in rules if not r.optional)
         self.batch_size = int(min(max(_LONGEST_STEP / (8 * self._cost), 8), _LARGEST_BATCH))
@@ -164,10 +164,10 @@ class Search(Solver):
     ) -> None:
         """Keep in the batch only the boxes that still hold the gap open."""
         is_open = self._is_open(batch)
+        if self.observer is not None:
+            self.observer(rule, before or batch.boxes, batch.boxes, is_open)
         if is_open.all():
             return
-        if self.observer is not None:
-            self.observer(rule, (before or batch.boxes).take(np.flatnonzero(~is_open)))
         close = np.flatnonzero(~is_open & (batch.lower <= batch.cutoff) & (batch.lower < np.inf))
         if len(close):
             settled.append(batch.boxes.take(close))
