@@ -32,6 +32,7 @@ def _matmul(a: Any, b: Any) -> Any:
 UFUNCS.update(
     matmul=_matmul,
     vecdot=lambda a, b: _sum_of_products(a, b, -1),
+    vecmat=lambda a, b: _sum_of_products(as_array(a)[..., None], b, -2),
     matvec=lambda a, b: _sum_of_products(a, as_array(b)[..., None, :], -1),
 )
 

@@ -146,8 +146,8 @@ def test_ufunc(name):
             operands = [operand > 0 for operand in operands]
         if name == "ldexp":
             operands[1] = 3
-        if name == "matvec":
-            operands[0] = np.outer(x[:4], x[4:])
+        if name in ("matvec", "vecmat"):
+            operands[name == "vecmat"] = np.outer(x[:4], x[4:])
         return ufunc(*operands)
 
     positive = name in ("huber", "pseudo_huber", "rel_entr", "kl_div")
