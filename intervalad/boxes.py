@@ -46,7 +46,8 @@ def read_box(
 def _sides(box: Any) -> list[Any]:
     if isinstance(box, Mapping):
         return list(box.values())
-    if isinstance(box, getattr(sys.modules.get("scipy.optimize"), "Bounds", ())):
+    bounds_type: Any = getattr(sys.modules.get("scipy.optimize"), "Bounds", ())
+    if isinstance(box, bounds_type):
         lo, hi = np.broadcast_arrays(np.atleast_1d(box.lb), box.ub)
         return list(zip(lo.tolist(), hi.tolist(), strict=True))
     if isinstance(box, Interval):

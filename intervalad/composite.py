@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from intervalad.errors import TraceError, UndecidedError
-from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_NAMES, Graph
+from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_NAMES, Floats, Graph
 from intervalad.interval import Interval
 from intervalad.interval.conversion import NOTHING, Ends
 from intervalad.interval.evaluation import run_elementwise, swept_ends
@@ -41,7 +41,7 @@ def _substitute(value: Any, stand_ins: Iterator[Any]) -> Any:
     return _like(value, [_substitute(item, stand_ins) for item in value])
 
 
-def _like(model: Sequence[Any], items: list[Any]) -> Any:
+def _like(model: Any, items: list[Any]) -> Any:
     return getattr(type(model), "_make", type(model))(items)  # `_make` builds a named tuple
 
 
@@ -116,8 +116,10 @@ def call(
     """Enclose `function(*args, **kwargs)`. A user's own function is not `trusted`."""
     check_processor()
     recorded = _Call(function, (args, kwargs), trusted)
+    lo: Floats
+    hi: Floats
     if trusted and not any(_shape(leaf) for leaf in leaves((args, kwargs))):
-        lo, hi = np.reshape(_run_in_python(recorded), (-1, 2)).T
+        lo, hi = np.array(_run_in_python(recorded)).reshape(-1, 2).T
     else:
         from intervalad.engine import Program, extract
 

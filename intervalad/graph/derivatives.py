@@ -89,6 +89,7 @@ def _formulas() -> _Formulas:
             slots = [slot_of(arg, leaves, first) for arg in value.args]
             step, span = [OP_CODES[value.primitive.name], *slots], Span(0.0, 0.0)
         else:
+            assert not isinstance(value, Formula)
             step, span = [CONSTANT], value if isinstance(value, Span) else Span(value, value)
         steps.append(step + [NO_NODE] * (1 + MAX_ARITY - len(step)))
         constants.append(span)

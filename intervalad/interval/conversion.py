@@ -121,7 +121,7 @@ def _stacked(items: list[Ends]) -> Ends:
 def _array_ends(value: Any) -> Ends:
     if getattr(type(value), "__module__", "").startswith("intervalad."):
         raise NotANumberError("an interval cannot be made from a traced value")
-    if hasattr(value, "mask") and isinstance(value, np.ndarray) and np.any(value.mask):
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         raise ValueError("an interval cannot be made from masked entries; fill or drop them")
     array = np.asarray(value)
     if not array.shape:

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from intervalad.interval.conversion import (
 from intervalad.interval.evaluation import evaluate
 from intervalad.interval.sets import IntervalSet, operand_ends, plain
 from intervalad.primitives import PRIMITIVES
+
+if TYPE_CHECKING:
+    from intervalad.interval.number import Interval
 
 # fmt: off
 ELEMENTARY = (
@@ -109,7 +112,7 @@ def _reduce_sets(x: Any, is_hull: bool, axis: Any = 0, keepdims: bool = False) -
 
 
 def function_call(
-    kind: type[IntervalSet], function: Callable[..., Any], args: Any, kwargs: dict[str, Any]
+    kind: type["Interval"], function: Callable[..., Any], args: Any, kwargs: dict[str, Any]
 ) -> Any:
     """Answer `__array_function__`."""
     if kwargs.get("out") is not None:
@@ -131,7 +134,7 @@ def function_call(
         return np.matmul(*args)
     if function is np.array_equal:  # as `==`, it compares sets
         x, y = (kind._of(outer_ends(arg)) for arg in args[:2])
-        return np.shape(x) == np.shape(y) and bool(np.all(x == y))
+        return x.shape == y.shape and bool(np.all(x == y))
     from intervalad import composite
 
     if function in _ELEMENTWISE and not kwargs:

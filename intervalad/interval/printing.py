@@ -49,8 +49,9 @@ def _significant(value: float, up: bool, digits: int) -> Decimal:
 
 
 def _scientific(number: Decimal, n_digits: int = 1) -> str:
-    first, *rest = "".join(map(str, number.as_tuple().digits)).ljust(n_digits, "0")
-    return f"{'-' * (number < 0)}{first}{'.' * bool(rest)}{''.join(rest)}e{number.adjusted():+03}"
+    digits = "".join(map(str, number.as_tuple().digits)).ljust(n_digits, "0")
+    first, rest = digits[0], digits[1:]
+    return f"{'-' * (number < 0)}{first}{'.' * bool(rest)}{rest}e{number.adjusted():+03}"
 
 
 def _general(value: float, up: bool, digits: int, fixed_below: int) -> str:

@@ -54,7 +54,7 @@ def _loops(typing_context: Any, op: Any, arrays: Any) -> Any:
 
 @kernel
 def _run(op: int, a: Floats, b: Floats, c: Floats, d: Floats, lo: Floats, hi: Floats) -> None:
-    _loops(op, (a, b, c, d, lo, hi))
+    _loops(op, (a, b, c, d, lo, hi))  # type: ignore[call-arg]  # Numba passes the context
 
 
 def apply(name: str, x: tuple[Any, Any], y: tuple[Any, Any]) -> tuple[Floats, Floats]:
@@ -70,5 +70,5 @@ def apply(name: str, x: tuple[Any, Any], y: tuple[Any, Any]) -> tuple[Floats, Fl
         return end if end.flags.carray else end.copy()
 
     lo, hi = np.empty(max(both.size, VECTOR)), np.empty(max(both.size, VECTOR))
-    _run(OP_CODES[name], *map(flat, (*x, *y)), lo, hi)
+    _run(OP_CODES[name], flat(x[0]), flat(x[1]), flat(y[0]), flat(y[1]), lo, hi)
     return lo[: both.size].reshape(both.shape), hi[: both.size].reshape(both.shape)

@@ -188,7 +188,7 @@ class Tape:
     def __getstate__(self) -> dict[str, Any]:
         # The codes of operations differ between versions; their names do not.
         used, ops = np.unique(self._graph.ops, return_inverse=True)
-        graph, names = replace(self._graph, ops=ops), [OP_NAMES[code] for code in used]
+        graph, names = replace(self._graph, ops=ops.astype(np.int32)), [OP_NAMES[k] for k in used]
         return vars(self) | {"_graph": (graph, names), "_compiled": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

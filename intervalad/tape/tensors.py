@@ -1,7 +1,7 @@
 """Derivatives of any order as sparse tensors: only entries that can be non-zero are computed."""
 
+from dataclasses import dataclass
 from itertools import permutations
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,8 @@ Indices = NDArray[np.intp]
 _ENTRIES_AT_ONCE = 2**22  # a forward pass lists its zeros too
 
 
-class Tensor(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Tensor:
     """One output of `graph` for each row of `index`, which is (output of f, i <= j <= ...)."""
 
     graph: Graph
@@ -38,7 +39,7 @@ def differentiate(graph: Graph, order: int) -> Tensor:
 
 
 def _next_order(tensor: Tensor) -> Tensor:
-    graph, index = tensor
+    graph, index = tensor.graph, tensor.index
     n, count = graph.n_inputs, len(index)
     is_first = index.shape[1] == 1
     builder, nodes, indices = GraphBuilder(n), [], []
