@@ -125,7 +125,8 @@ def call(
 
         program = Program(recorded.graph if trusted else extract(recorded.graph))
         lo, hi = swept_ends(program.enclose(recorded.lo[:, None], recorded.hi[:, None]))
-    parts, start = [], 0
+    parts: list[Ends] = []
+    start = 0
     for shape in recorded.shapes():
         rows = slice(start, start := start + math.prod(shape))
         parts.append((lo[rows].reshape(shape), hi[rows].reshape(shape)))

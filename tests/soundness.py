@@ -22,6 +22,9 @@ from tests.oracle import mp
 EFFORT = 20 if os.environ.get("INTERVALAD_EXPLORE") else 1
 LARGEST = sys.float_info.max
 
+# The arguments of `meet` must be forms of one function, so the tests of rewrites check it.
+CHECKED = sorted(PRIMITIVES.keys() - {"meet"})
+
 LANDMARKS = [0.0, 1.0, -1.0, 0.5, -0.5, 2.0, -2.0, 3.0, -3.0]
 _SIZES = [
     *(5e-324, 1e-323, 1e-310, sys.float_info.min, 2.0**-968, 2.0**-537, 2.0**-450, 2.0**-53),
@@ -247,6 +250,6 @@ def check_all(name, count):
 
 
 if __name__ == "__main__":
-    for primitive_name in PRIMITIVES:
+    for primitive_name in CHECKED:
         check_all(primitive_name, int(sys.argv[1]) if sys.argv[1:] else 200)
-    print(f"{len(PRIMITIVES)} primitives are sound on these boxes")
+    print(f"{len(CHECKED)} primitives are sound on these boxes")

@@ -10,8 +10,7 @@ from intervalad.engine import EMPTY, PRIMITIVES
 from intervalad.primitives.base import Formula, Span
 from tests import oracle, soundness
 
-# The arguments of `meet` must be forms of one function, so the tests of rewrites check it.
-every_primitive = pytest.mark.parametrize("name", sorted(PRIMITIVES.keys() - {"meet"}))
+every_primitive = pytest.mark.parametrize("name", soundness.CHECKED)
 
 
 @pytest.mark.parametrize("name", sorted(PRIMITIVES))
