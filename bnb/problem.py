@@ -8,7 +8,19 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from intervalad.engine import Enclosures, Floats, Graph, Program, gradient, jacobian
+from intervalad.engine import (
+    Enclosures,
+    Evaluator,
+    Floats,
+    Graph,
+    Program,
+    Rows,
+    RowSum,
+    WeightedSum,
+    flatten_sum,
+    gradient,
+    jacobian,
+)
 
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -17,6 +29,7 @@ _Derived = TypeVar("_Derived")
 
 # Beyond this many nodes, a derivative's graph takes seconds to build and gigabytes to hold.
 _LARGEST_DERIVATIVE = 3_000_000
+_LONG_SUM = 2500  # nodes for each variable
 
 
 class Ends(NamedTuple):
@@ -124,13 +137,33 @@ class Problem:
             self._derived.setdefault(key, build(self, *args))  # racing threads share the first
         return self._derived[key]
 
-    def program(self, order: int = 0) -> Program:
+    @cached_property
+    def rows(self) -> tuple[Rows, WeightedSum] | None:
+        """The objective's terms, if they are mostly the rows of a long sum, as in a large fit."""
+        if self.is_constrained or self.integer is not None or len(self.graph) < _LONG_SUM * self.n:
+            return None
+        terms = flatten_sum(self.graph, self.graph.outputs[0])
+        rows = Rows(self.graph, terms.nodes)
+        return (rows, terms) if 8 * rows.size < len(self.graph) else None
+
+    def compile(self, build: Callable[..., Program], *args: Any) -> Evaluator:
+        """`build(self, *args)`, computed once. It must be linear in the objective's `rows`."""
+        return (
+            self.derive(build, *args) if self.rows is None else self.derive(_by_rows, build, args)
+        )
+
+    def program(self, order: int = 0) -> Evaluator:
         """The program for the outputs and all of the objective's derivatives up to an order."""
-        return self.derive(_derivative_program, order)
+        return self.compile(derivative_program, order)
+
+    def with_graph(self, graph: Graph) -> "Problem":
+        """A graph of the same variables, for its derivatives. Further inputs count as constants."""
+        return Problem(graph, self.lo, self.hi)
 
     def affords(self, order: int) -> bool:
         """Whether dense derivatives of this order, 2 or more, are small enough to build."""
-        return (len(self.graph) + 50 * self.n) * self.n ** (order - 1) <= _LARGEST_DERIVATIVE
+        size = len(self.graph) if self.rows is None else self.rows[0].size
+        return (size + 50 * self.n) * self.n ** (order - 1) <= _LARGEST_DERIVATIVE
 
     def inputs(self, lo: Floats, hi: Floats, owner: Indices) -> Ends:
         """The graph's inputs: the boxes, above their instances' parameters."""
@@ -145,11 +178,18 @@ class Problem:
         return Sweep(rows, self.n, len(self.graph.outputs))
 
 
-def _derivative_program(problem: Problem, order: int) -> Program:
+def _by_rows(problem: Problem, build: Callable[..., Program], args: tuple[Any, ...]) -> RowSum:
+    assert problem.rows is not None
+    rows, (_, weights, constant) = problem.rows
+    return RowSum(rows, constant, lambda graph: build(problem.with_graph(graph), *args), weights)
+
+
+def derivative_program(problem: Problem, order: int) -> Program:
+    """What `Problem.program` evaluates, as one plain program."""
     n, variables = problem.n, np.arange(problem.n)
     if order <= 1:
         return Program(gradient(problem.graph, variables) if order else problem.graph)
-    previous = problem.program(order - 1).graph
+    previous = problem.derive(derivative_program, order - 1).graph
     graph = jacobian(previous, variables)
     known = graph.outputs[: len(previous.outputs)]
     highest = graph.outputs[len(graph.outputs) - n**order :].reshape((n,) * order)

@@ -28,6 +28,7 @@ from intervalad.primitives.base import (
 )
 from intervalad.processor import check_processor
 from intervalad.structure.separators import SeparatorTree
+from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
 from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
 from intervalad.structure.sums import WeightedSum, flatten_sum, fold_constants
 from intervalad.structure.terms import Terms

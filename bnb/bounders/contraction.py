@@ -19,6 +19,10 @@ class Contraction(Rule):
         self._contractor = Contractor(problem.graph)
         self._has_guessed = False
 
+    @classmethod
+    def suits(cls, problem: Problem) -> bool:
+        return problem.rows is None  # one row of a long sum hardly ever exceeds the incumbent
+
     def cost(self) -> float:
         return 2 * len(self._contractor)
 

@@ -5,28 +5,28 @@ a Gauss-Newton step, the sum of tangents is flat along the fit's valleys, and cu
 the model's surface does. So its Taylor form is sharp on far wider boxes than that of f itself.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bnb.bounders.forms import bound_by, taylor_form
 from bnb.linear_algebra import minimize_quadratic
-from bnb.problem import Ends, Problem, Sweep
+from bnb.problem import Ends, Problem, Sweep, derivative_program
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
 from intervalad.engine import (
     OP_CODES,
-    PRIMITIVES,
     Floats,
     Graph,
-    GraphBuilder,
     Nodes,
     Program,
+    Rows,
+    RowSum,
+    RowValues,
     WeightedSum,
     add_up,
     div_up,
-    extract,
     flatten_sum,
     jacobian,
     kernel,
@@ -64,27 +64,25 @@ class LeastSquares(Rule):
 
     def cost(self) -> float:
         n = self.problem.n
-        return 2 * len(self._linearisation) + len(self._tangents.program(2)) + (80 + 2 * n) * n * n
+        return 2 * len(self._linearisation) + len(self._tangents[2]) + (80 + 2 * n) * n * n
 
     def apply(self, batch: Batch) -> None:
-        problem, squares, centre = self.problem, self.squares, batch.centre
+        problem, rest, centre = self.problem, self.squares.rest, batch.centre
         point = problem.inputs(centre, centre, batch.owner)
         box = problem.inputs(*batch.reach(), batch.owner)
-        weights, rows = self.weights(box), self._linearisation.enclose(*point).hi
-        residuals, slopes = rows[: len(weights)], rows[len(weights) :]
+        weights, (_, rows) = self.weights(box), self._linearisation.enclose(*point)
         # Tangents where the squares would just reach the incumbent discard the most.
-        goal = batch.cutoff - (-np.inf if len(squares.rest.nodes) else squares.rest.constant[0])
+        goal = batch.cutoff - (-np.inf if len(rest.nodes) else rest.constant[0])
         multipliers, offset = np.empty(weights.shape), np.empty(batch.size)
         steps = batch.lo - centre, batch.hi - centre
-        slopes = slopes.reshape(len(weights), *centre.shape)
-        _choose_tangents(residuals, slopes, weights, *steps, goal, multipliers, offset)
-
-        def sweep(inputs: Ends, order: int) -> Sweep:
-            ends = (np.concatenate([end, multipliers]) for end in inputs)
-            return Sweep(self._tangents.program(order).enclose(*ends), problem.n, 1)
-
-        on_box = sweep(box, 2)
-        form = taylor_form(batch, sweep(point, 1), on_box)
+        _choose_tangents(rows, weights, *steps, goal, multipliers, offset)
+        factors = Ends(multipliers, multipliers)
+        if len(rest.nodes):
+            fixed = rest.weights.T[:, :, None].repeat(batch.size, axis=2)
+            factors = Ends(*(np.concatenate([multipliers, end]) for end in fixed))
+        at_centre = Sweep(self._tangents[1].enclose(*point, factors), problem.n, 1)
+        on_box = Sweep(self._tangents[2].enclose(*box, factors), problem.n, 1)
+        form = taylor_form(batch, at_centre, on_box)
         self.steer(batch, on_box)
         bound_by(batch, form._replace(value=np.nextafter(form.value - offset, -np.inf)))
 
@@ -102,27 +100,36 @@ class LeastSquares(Rule):
         batch.weights = np.einsum("ijb,jb->ib", curvature, batch.hi - batch.lo)
 
     @cached_property
-    def _linearisation(self) -> Program:
-        residuals = self.squares.graph.with_outputs(self.squares.residuals)
-        return Program(jacobian(residuals, np.arange(self.problem.n)))
+    def _residuals(self) -> Rows:
+        return Rows(self.squares.graph, self.squares.residuals)
 
     @cached_property
-    def _tangents(self) -> Problem:
-        """`z @ residuals + rest`, with `z` as further inputs."""
+    def _linearisation(self) -> RowValues:
+        """Each residual, followed by its slopes."""
+        n = self.problem.n
+
+        def with_slopes(graph: Graph) -> Graph:
+            count, graph = len(graph.outputs), jacobian(graph, np.arange(n))
+            values, slopes = graph.outputs[:count], graph.outputs[count:].reshape(count, n)
+            return graph.with_outputs(np.column_stack([values, slopes]))
+
+        return RowValues(self._residuals, with_slopes, 1 + n)
+
+    @cached_property
+    def _tangents(self) -> dict[int, RowSum]:
+        """By order, the derivatives of a weighted sum of the residuals and the other terms."""
         graph, residuals, _, rest = self.squares
-        builder = GraphBuilder(graph.n_inputs + len(residuals))
-        inputs, multipliers = np.split(builder.inputs, [graph.n_inputs])
-        nodes = builder.include(graph, inputs)[np.concatenate([residuals, rest.nodes])]
-        factors = np.concatenate([multipliers, builder.constant(*rest.weights.T)])
-        terms = builder.apply(PRIMITIVES["mul"], factors, nodes)
-        total = builder.total(np.append(terms, builder.constant(*rest.constant)))
-        return Problem(extract(builder.finish(total)), self.problem.lo, self.problem.hi)
+        rows = Rows(graph, np.append(residuals, rest.nodes)) if len(rest.nodes) else self._residuals
+
+        def derivatives(order: int, total: Graph) -> Program:
+            return derivative_program(self.problem.with_graph(total), order)
+
+        return {k: RowSum(rows, rest.constant, partial(derivatives, k)) for k in (1, 2)}
 
 
 @kernel
 def _choose_tangents(
-    residuals: Floats,
-    slopes: Floats,
+    rows: Floats,
     weights: Floats,
     left: Floats,
     right: Floats,
@@ -131,6 +138,7 @@ def _choose_tangents(
     offset: Floats,
 ) -> None:
     """Any multipliers are valid. Only `offset`, the sum of `z**2 / (4 w)`, must be rounded up."""
+    residuals, slopes = rows[:, 0], rows[:, 1:]
     m, n, size = slopes.shape
     normal, pull = np.zeros((n, n, size)), np.zeros((n, size))
     for k in range(m):

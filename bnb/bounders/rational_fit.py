@@ -7,7 +7,16 @@ import numpy as np
 from bnb.bounders.least_squares import LeastSquares, Squares, find_squares
 from bnb.problem import Ends, Problem, Sweep
 from bnb.search.batch import Batch
-from intervalad.engine import CONSTANT, OP_CODES, PRIMITIVES, Floats, GraphBuilder, Nodes, Program
+from intervalad.engine import (
+    CONSTANT,
+    OP_CODES,
+    PRIMITIVES,
+    Floats,
+    GraphBuilder,
+    Nodes,
+    Rows,
+    RowValues,
+)
 
 
 def _find_quotients(problem: Problem) -> tuple[Nodes, Nodes] | None:
@@ -46,7 +55,7 @@ class RationalFit(LeastSquares):
         return squares._replace(graph=builder.finish(denominators), residuals=cleared)
 
     def weights(self, box: Ends) -> Floats:
-        lo, hi, _ = self._denominators.enclose(*box)
+        lo, hi = (end[:, 0] for end in self._denominators.enclose(*box))
         # Within these limits nothing underflows, so the factor covers the three roundings.
         size = np.maximum(np.maximum(-lo, hi), 1e-100)
         weights = np.minimum(self.squares.weights, 1e100)[:, None] / size**2 * (1 - 2.0**-50)
@@ -56,5 +65,6 @@ class RationalFit(LeastSquares):
         """Leave splitting to the sharper rule that follows."""
 
     @cached_property
-    def _denominators(self) -> Program:
-        return Program(self.squares.graph)
+    def _denominators(self) -> RowValues:
+        graph = self.squares.graph
+        return RowValues(Rows(graph, graph.outputs), lambda same: same, 1)

@@ -9,7 +9,7 @@ A convex operation with a positive adjoint costs nothing, however wide the box. 
 is convex by its composition is proven in one box, which no interval Hessian could do.
 """
 
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
@@ -50,26 +50,24 @@ class TangentPlane(Rule):
         return problem.affords(2) or len(problem.graph) < 50_000
 
     def cost(self) -> float:
-        return len(self._program) + 30 * self.problem.n
+        return len(self.problem.compile(_lowered_plane)) + 30 * self.problem.n
 
     def apply(self, batch: Batch) -> None:
         best = batch.run.incumbent.x[:, batch.owner]
         lo, hi = batch.reach()
         point = np.where(((lo <= best) & (best <= hi)).all(axis=0), best, batch.centre)
         box = self.problem.inputs(*batch.reach(), batch.owner)
-        lo, hi, level = self._program.enclose(*(np.concatenate([end, point]) for end in box))
+        program = self.problem.compile(_lowered_plane)
+        lo, hi, level = program.enclose(*(np.concatenate([end, point]) for end in box))
         bound_by(
             batch,
             LinearForm(point, np.where(level[0] >= CONTINUOUS, lo[1], -np.inf), lo[2:], hi[2:]),
         )
 
-    @cached_property
-    def _program(self) -> Program:
-        return Program(_lowered_plane(extract(self.problem.graph), self.problem.n))
 
-
-def _lowered_plane(graph: Graph, n: int) -> Graph:
+def _lowered_plane(problem: Problem) -> Program:
     """From a box and a point in it to f on the box, and the plane's height and slopes."""
+    graph, n = extract(problem.graph), problem.n
     builder = GraphBuilder(graph.n_inputs + n)
     box, point = np.split(builder.inputs, [graph.n_inputs])
     point = np.concatenate([point, box[n:]])
@@ -86,7 +84,7 @@ def _lowered_plane(graph: Graph, n: int) -> Graph:
         local = _instances(builder, _departure(OP_NAMES[op]), [*on_box[args], *at_point[args]])
         terms.append(builder.apply(_MUL, adjoints[alike], local))
     height = builder.total(np.concatenate(terms))
-    return extract(builder.finish([on_box[graph.outputs[0]], height, *slopes]))
+    return Program(extract(builder.finish([on_box[graph.outputs[0]], height, *slopes])))
 
 
 def _curved_nodes(graph: Graph) -> Nodes:

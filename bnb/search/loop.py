@@ -23,6 +23,7 @@ _STEP_OVERHEAD = 400_000
 _LONGEST_STEP = 100_000_000
 _LARGEST_BATCH = 4096
 _STARTS = 8  # local descents fill the SIMD lanes at no extra cost
+_POLISH_WORK = 200_000  # but for a long sum, whose rows fill them already
 _GRACE_BOXES = 20_000
 
 
@@ -183,7 +184,8 @@ class Search(Solver):
             if problem.n_instances > 1:
                 best = best_of_each(batch.owner, batch.sampled_value)
             else:
-                best = np.argsort(batch.sampled_value, kind="stable")[: _STARTS - 1]
+                count = max(min(_STARTS, int(_POLISH_WORK / self._cost)) - 1, not len(owner))
+                best = np.argsort(batch.sampled_value, kind="stable")[:count]
             best = best[batch.sampled_value[best] < np.inf]
             points = np.concatenate([points, batch.sampled[:, best]], axis=1)
             owner = np.concatenate([owner, batch.owner[best]])

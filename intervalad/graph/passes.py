@@ -18,4 +18,4 @@ def extract(graph: Graph, inputs: ArrayLike | None = None) -> Graph:
         moved = copy_nodes(store, graph.ops, graph.args, graph.constants, cut, graph.outputs)
         return moved[graph.outputs].astype(np.int32)
 
-    return build(len(cut), len(graph) // 4, fill)
+    return build(len(cut), len(graph) // 2, fill)
