@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.budget import Budget
+from bnb.constraints.incumbent import ConstrainedIncumbent
+from bnb.constraints.system import System
 from bnb.cover import Part
 from bnb.incumbent import Incumbent
 from bnb.parallel.threads import Threads
@@ -59,7 +61,8 @@ class Run:
     incumbent: Incumbent = field(init=False)
 
     def __post_init__(self) -> None:
-        self.incumbent = Incumbent(self.problem, self.budget)
+        kind = ConstrainedIncumbent if System.suits(self.problem) else Incumbent
+        self.incumbent = kind(self.problem, self.budget)
 
     def for_subproblem(self, problem: Problem, atol: float | Floats, rtol: float = 0.0) -> "Run":
         """A run with its own incumbent, which spends this run's budget."""

@@ -5,6 +5,7 @@ from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.monotonicity import Monotonicity
 from bnb.bounders.rational_fit import RationalFit
+from bnb.bounders.relaxation import Relaxation
 from bnb.bounders.tangent_plane import TangentPlane
 from bnb.bounders.taylor import Taylor
 from bnb.problem import Problem
@@ -15,6 +16,7 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Contraction,
     Monotonicity,
     MeanValue,
+    Relaxation,
     RationalFit,
     LeastSquares,
     Taylor,

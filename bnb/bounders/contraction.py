@@ -39,8 +39,5 @@ class Contraction(Rule):
             *problem.inputs(batch.lo, batch.hi, batch.owner), allowed_lo, allowed_hi
         )
         batch.lo, batch.hi = lo[: problem.n], hi[: problem.n]
-        if (whole := problem.integer) is not None:
-            batch.lo[whole], batch.hi[whole] = np.ceil(batch.lo[whole]), np.floor(batch.hi[whole])
-            possible &= (batch.lo <= batch.hi).all(axis=0)
         batch.raise_lower(outputs.lo[0])
         batch.discard(~possible)

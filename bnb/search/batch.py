@@ -104,6 +104,12 @@ class Batch:
         """Drop boxes that are proven to hold no minimiser."""
         self.lower[mask] = np.inf
 
+    def round_whole(self) -> None:
+        """Move the ends of whole variables inward, and drop boxes that hold no whole number."""
+        if (whole := self.problem.integer) is not None:
+            self.lo[whole], self.hi[whole] = np.ceil(self.lo[whole]), np.floor(self.hi[whole])
+            self.discard((self.lo > self.hi).any(axis=0))
+
     def keep(self, columns: Indices) -> None:
         """Go on with some of the boxes only."""
         self.lo, self.hi, self.lower, self.owner = self.boxes.take(columns)

@@ -155,6 +155,7 @@ class Search(Solver):
         if batch.size:
             before = batch.boxes.take(np.arange(batch.size)) if self.observer else None
             rule.apply(batch)
+            batch.round_whole()
             self._set_aside(batch, settled, rule.name, before)
 
     def _is_open(self, batch: Batch) -> Mask:

@@ -1,0 +1,105 @@
+"""The constraints as a system to solve: their Jacobian, and which of them are truly equalities."""
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.problem import Ends, Problem
+from intervalad.engine import Enclosures, Floats, Program, flatten_sum, jacobian
+
+_MOST_WORK = 200_000  # operations on fractions
+_Terms = dict[int, Fraction]
+_CONSTANT = -1  # the key of the constant term
+
+
+class Linearised(NamedTuple):
+    """Enclosures of the outputs, objective first, and of their slopes (outputs, n)."""
+
+    values: Enclosures
+    slopes: Ends
+
+
+class System:
+    """`least` and `most` have an entry for each output, and describe the same feasible set.
+
+    Inequalities that leave a sum a single value become one equality. An equality that follows
+    from others is left free, for Newton's method needs independent equations.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.n = problem.n
+        self.least = np.append(-np.inf, problem.allowed.lo)
+        self.most = np.append(np.inf, problem.allowed.hi)
+        if len(problem.graph) * len(self.least) <= 100 * _MOST_WORK:
+            rows = {k: row for k in range(1, len(self.least)) if (row := _exact_sum(problem, k))}
+            self._join_opposites(rows)
+            self._free_implied(rows)
+        self.is_equality = self.least == self.most
+        self._program = Program(jacobian(problem.graph))
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Whether dense linear algebra on the Jacobian is affordable."""
+        entries = problem.n * len(problem.graph.outputs)
+        affordable = problem.n * max(len(problem.graph), entries) <= 200_000_000
+        return affordable and problem.is_constrained and problem.parameters is None
+
+    def enclose(self, lo: Floats, hi: Floats) -> Linearised:
+        """Sweep one box."""
+        rows, count = self._program.enclose(lo[:, None], hi[:, None]), len(self.least)
+        slopes = (end[count:].reshape(count, self.n) for end in rows[:2])
+        return Linearised(Enclosures(*(part[:count, 0] for part in rows)), Ends(*slopes))
+
+    def approximate(self, point: Floats) -> tuple[Floats, Floats]:
+        """The outputs and their slopes in floats. A value is NaN where it is undefined."""
+        rows, count = self._program.approximate(point[:, None])[:, 0], len(self.least)
+        slopes = rows[count:].reshape(count, self.n)
+        if not np.isfinite(slopes).all():
+            slopes = np.nan_to_num(slopes, posinf=1e8, neginf=-1e8)
+        return rows[:count], slopes
+
+    def _join_opposites(self, rows: dict[int, _Terms]) -> None:
+        # For each sum scaled to a first weight of 1: (value, is an upper limit, row, own limit).
+        limits: dict[tuple[tuple[int, Fraction], ...], list[tuple[Fraction, bool, int, float]]] = {}
+        for k, row in rows.items():
+            (_, first), *_ = terms = [item for item in row.items() if item[0] != _CONSTANT]
+            found = limits.setdefault(tuple((node, weight / first) for node, weight in terms), [])
+            for limit, is_most in ((self.least[k], False), (self.most[k], True)):
+                if np.isfinite(limit):
+                    value = (Fraction(limit) - row[_CONSTANT]) / first
+                    found.append((value, is_most == (first > 0), k, limit))
+        for found in limits.values():
+            floor = max((entry for entry in found if not entry[1]), default=None)
+            ceiling = min((entry for entry in found if entry[1]), default=None)
+            if floor and ceiling and floor[0] == ceiling[0]:
+                for _, _, k, _ in found:
+                    self.least[k], self.most[k] = -np.inf, np.inf
+                self.least[floor[2]] = self.most[floor[2]] = floor[3]
+
+    def _free_implied(self, rows: dict[int, _Terms]) -> None:
+        """Exact Gaussian elimination, with each nonlinear term as one more unknown."""
+        pivots: dict[int, _Terms] = {}
+        work = 0
+        for k in (k for k in rows if self.least[k] == self.most[k]):
+            row = rows[k] | {_CONSTANT: rows[k][_CONSTANT] - Fraction(self.least[k])}
+            for node, pivot in pivots.items():
+                if row.get(node):
+                    factor, work = row[node] / pivot[node], work + len(pivot)
+                    row |= {key: row.get(key, 0) - factor * pivot[key] for key in pivot}
+            if not (row := {key: weight for key, weight in row.items() if weight}):
+                self.least[k], self.most[k] = -np.inf, np.inf
+            elif max(row) != _CONSTANT:
+                pivots[max(row)] = row
+            if work > _MOST_WORK:
+                return
+
+
+def _exact_sum(problem: Problem, output: int) -> _Terms | None:
+    """The output as weights of nodes, if all are exact and some node counts."""
+    nodes, weights, constant = flatten_sum(problem.graph, problem.graph.outputs[output])
+    lo, hi = np.append(weights, constant).reshape(-1, 2).T
+    if (lo != hi).any() or not lo[:-1].any():
+        return None
+    pairs = zip([*nodes.tolist(), _CONSTANT], lo.tolist(), strict=True)
+    return {node: Fraction(weight) for node, weight in pairs if weight or node == _CONSTANT}
