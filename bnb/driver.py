@@ -15,9 +15,10 @@ from bnb.minimizers import AllMinimizers
 from bnb.options import Options
 from bnb.parallel.threads import Threads
 from bnb.progress import Progress
-from bnb.result import MESSAGES, Interrupted, Result, Sample, Status, blank_result
+from bnb.result import Interrupted, Result, Sample, Status, blank_result
 from bnb.run import Run
 from bnb.statement import Statement
+from bnb.verdicts import Verdicts
 from intervalad.engine import check_processor, rounding, show_progress, tighten
 
 # The history keeps every step at first, then ever fewer: some 460 for each tenfold rise in steps.
@@ -73,6 +74,7 @@ class Driver:
         self.history: list[Sample] = earlier.history if earlier else []
         self._kept_step, self._is_sample_kept = 0, True
         self._is_in_step = False
+        self.verdicts = Verdicts(self.run)
         with np.errstate(all="ignore"):
             if statement.start is not None:
                 self.run.incumbent.offer(statement.start[:, None])
@@ -157,7 +159,8 @@ class Driver:
         point = self.run.incumbent.x[:, 0]
         found = not np.isnan(point).any()
         lower, upper = self._oriented()
-        message, minimizers = MESSAGES[status], None
+        assumptions = [*self.run.assumptions, *self.verdicts.assumptions]
+        message, minimizers = self.verdicts.message(status), None
         if self.minimizers is not None:
             minimizers = self.minimizers.enclose()
             message += self.minimizers.remark if found else ""
@@ -167,8 +170,8 @@ class Driver:
             lower=lower,
             upper=upper,
             gap=self.gap,
-            certified=self.is_closed and not self.run.assumptions,
-            assumptions=tuple(dict.fromkeys(self.run.assumptions)),
+            certified=self.is_closed and not assumptions,
+            assumptions=tuple(dict.fromkeys(assumptions)),
             success=status in (Status.OPTIMAL, Status.HEURISTIC),
             status=status,
             message=message,
@@ -202,6 +205,7 @@ class Driver:
         lower = float(self.solver.lower()[0])
         if self.checkpoint:
             lower = min(lower, self.checkpoint.cutoff)
+        self.verdicts.review(max(self.lower, lower), self.solver.exhausted is not None)
         self.lower = min(max(self.lower, lower), self.upper)
         if not self._is_sample_kept:
             self.history.pop()
@@ -213,6 +217,8 @@ class Driver:
     def _final_status(self) -> Status | None:
         if self.lower == math.inf:
             return Status.INFEASIBLE
+        if self.verdicts.is_unbounded:
+            return Status.UNBOUNDED
         if self.is_closed:
             return Status.OPTIMAL
         if self.run.budget.is_interrupted:

@@ -1,6 +1,8 @@
 """The bounding rules, one to a file. To add one, subclass `Rule` and list it here."""
 
 from bnb.bounders.contraction import Contraction
+from bnb.bounders.growth import Growth
+from bnb.bounders.lagrangian import Lagrangian
 from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.monotonicity import Monotonicity
@@ -17,6 +19,8 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Monotonicity,
     MeanValue,
     Relaxation,
+    Growth,
+    Lagrangian,
     RationalFit,
     LeastSquares,
     Taylor,

@@ -45,14 +45,17 @@ def least_value(lo: Floats, hi: Floats, form: LinearForm) -> Floats:
     return least
 
 
-def taylor_form(batch: Batch, at_centre: Sweep, on_box: Sweep) -> LinearForm:
+def taylor_form(
+    batch: Batch, at_centre: Sweep, on_box: Sweep, centre: Floats | None = None
+) -> LinearForm:
     """A plane below a function, from its slope at `batch.centre` and Hessian on `batch.reach()`.
 
-    It loses only third-order terms on a box where the function is convex.
+    It loses only third-order terms on a box where the function is convex. Another `centre` may be
+    given, within `batch.reach()`.
     """
     value = np.where(on_box.level >= SMOOTH, at_centre.value.lo, -np.inf)
     slope_lo, slope_hi = (end.copy() for end in at_centre.derivative(1))
-    form = LinearForm(batch.centre, value, slope_lo, slope_hi)
+    form = LinearForm(batch.centre if centre is None else centre, value, slope_lo, slope_hi)
     _flatten(batch.lo, batch.hi, *form, *on_box.derivative(2))
     return form
 

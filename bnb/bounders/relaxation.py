@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bnb.constraints.incumbent import ConstrainedIncumbent
 from bnb.constraints.lifting import Lifting, lift
 from bnb.constraints.polytope import Relaxed, relax
 from bnb.constraints.system import System
@@ -12,12 +13,10 @@ from bnb.problem import Ends, Indices, Problem
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
 from intervalad.engine import Floats, Program, jacobian
-import os
-def P(name, default): return float(os.environ.get(name, default))
 
-_MOST_ROUNDS = int(P("ROUNDS", 4))
+_MOST_ROUNDS = 8
 # A box gets another round if some side shrank to this share of its width.
-_SHRINKAGE = P("SHRINK", 0.7)
+_SHRINKAGE = 0.7
 
 
 class Relaxation(Rule):
@@ -45,7 +44,7 @@ class Relaxation(Rule):
     def cost(self) -> float:
         lifting = self._lifting
         pivots = lifting.n_columns + 2 * self.problem.n
-        return P("COST", 1) * (3000 + pivots * len(lifting.nodes) * (20 + lifting.n_columns / 2))
+        return 3000 + pivots * len(lifting.nodes) * (20 + lifting.n_columns / 2)
 
     def apply(self, batch: Batch) -> None:
         lifting, n, turn = self._lifting, self.problem.n, next(self._turns)
@@ -54,7 +53,7 @@ class Relaxation(Rule):
         lo[:n], hi[:n] = batch.lo, batch.hi
         vertex, prices = np.full(lo.shape, np.nan), np.zeros((lifting.n_columns, batch.size))
         busy = np.arange(batch.size)
-        for round_ in range(_MOST_ROUNDS):
+        for round_ in range(_MOST_ROUNDS if lifting.has_objective else 1):
             ranges, possible = lifting.narrow(Ends(lo[:, busy], hi[:, busy]), batch.cutoff[busy])
             batch.lower[busy[~possible]] = np.inf
             busy, ranges = busy[possible], Ends(*(end.compress(possible, 1) for end in ranges))
@@ -82,6 +81,8 @@ class Relaxation(Rule):
     def _seek_points(self, batch: Batch, vertices: Floats, turn: int) -> None:
         """Solve locally from a vertex: at once if it is good and nearly feasible, else ever less often."""
         problem, incumbent, target = self.problem, batch.run.incumbent, batch.run.targets()[0]
+        assert isinstance(incumbent, ConstrainedIncumbent)
+        incumbent.is_guided = self._lifting.has_objective
         boxes = np.flatnonzero(batch.lower < target)
         if not len(boxes):
             return
@@ -93,13 +94,13 @@ class Relaxation(Rule):
         excess = np.fmax(least[:, None] - lo, hi - most[:, None]).max(axis=0)
         promising = np.where((excess < 1e-6) & (sweep.value.hi < target), sweep.value.hi, np.inf)
         if promising.min() < np.inf and turn >= 0.8 * self._next_start:
-            incumbent.polish(points[:, [promising.argmin()]])
+            incumbent.solve_from(points[:, [promising.argmin()]])
         elif turn >= self._next_start:
-            self._next_start = turn * P("SPACING", 1.5 if target < np.inf else 1.2)
+            self._next_start = turn * (2.5 if target < np.inf else 1.2)
             best = incumbent.x
             holds_best = ((batch.lo <= best) & (best <= batch.hi)).all(axis=0)[boxes]
             rank = np.where(holds_best, np.inf, batch.lower[boxes])
-            incumbent.polish(points[:, [rank.argmin()]])
+            incumbent.solve_from(points[:, [rank.argmin()]])
 
     def _weights(self, batch: Batch, found: Relaxed) -> Floats:
         """Blame each variable for its share in the links that the vertex breaks at a price."""
@@ -117,14 +118,15 @@ class Relaxation(Rule):
         shares = smear / smear.sum(axis=1, keepdims=True)
         plain = self._reads[:, :, None] * relative
         plain /= plain.sum(axis=1, keepdims=True) + 1e-300
-        mix = P("MIX", 0.5)
-        shares = np.where(np.isfinite(shares).all(axis=1, keepdims=True), mix * shares + (1 - mix) * plain, plain)
+        shares = np.where(
+            np.isfinite(shares).all(axis=1, keepdims=True), (shares + plain) / 2, plain
+        )
         score = np.einsum("kb,kib->ib", harm, shares)
         score /= score.max(axis=0) + 1e-300
         is_discrete = problem.whole[:, None]
-        score += P("INT", 1) * (is_discrete & (np.abs(point - np.rint(point)) > 1e-6))
+        score += is_discrete & (np.abs(point - np.rint(point)) > 1e-6)
         matters = self._reads.any(axis=0)[:, None] | is_discrete
-        score += np.where(matters, P("FLOOR", 0.05), 1e-4) * relative / (relative.max(axis=0) + 1e-300)
+        score += np.where(matters, 0.02, 1e-4) * relative / (relative.max(axis=0) + 1e-300)
         return np.where(width < np.inf, score / width, 1.0)
 
     @cached_property
@@ -142,4 +144,4 @@ class Relaxation(Rule):
 
     @cached_property
     def _probed(self) -> Indices:
-        return np.flatnonzero((self._reads.any(axis=0) | self.problem.whole) * P("PROBE", 1))
+        return np.flatnonzero(self._reads.any(axis=0) | self.problem.whole)

@@ -29,6 +29,8 @@ class ConstrainedIncumbent(Incumbent):
 
     Attributes
     ----------
+    is_guided
+        Whether a relaxation chooses where local solves start.
     unproven
         The best point next to which none could be proven. Only the driver may fall back on it.
     """
@@ -36,6 +38,7 @@ class ConstrainedIncumbent(Incumbent):
     def __init__(self, problem: Problem, budget: Budget) -> None:
         super().__init__(problem, budget)
         self.unproven: Unproven | None = None
+        self.is_guided = False
         self._tried: set[bytes] = set()
 
     def offer(
@@ -51,6 +54,10 @@ class ConstrainedIncumbent(Incumbent):
         return values
 
     def polish(self, points: Floats, owner: Indices | None = None) -> None:
+        """Skip the search's samples, if a relaxation supplies better starts."""
+        self.solve_from(points[:, (points == self.x).all(axis=0)] if self.is_guided else points)
+
+    def solve_from(self, points: Floats) -> None:
         """Solve locally from the first new point only, as these solves do not run in batches."""
         for start in points.T:
             if start.tobytes() not in self._tried and np.isfinite(start).all():
@@ -78,7 +85,9 @@ class ConstrainedIncumbent(Incumbent):
             self.keep_best(point[:, None], np.zeros(1, np.intp), np.array([found[1]]))
             return found[1]
         lo, hi, level = (part[:, 0] for part in sweep.rows)
-        excess = np.fmax(np.append(0, problem.allowed.lo - lo[1:]), np.append(0, hi[1:] - problem.allowed.hi))
+        excess = np.fmax(
+            np.append(0, problem.allowed.lo - lo[1:]), np.append(0, hi[1:] - problem.allowed.hi)
+        )
         terms = np.abs(system.approximate(point)[1]) @ sizes(problem, point)
         # Rows that the system leaves free, though they are not, follow from its equalities.
         is_loose = system.is_equality | (np.isinf(system.least) & np.isinf(system.most))

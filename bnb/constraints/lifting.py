@@ -36,7 +36,7 @@ _PAIRED = {"mul": PRODUCT, "div": QUOTIENT, "maximum": MAXIMUM, "minimum": MINIM
 _SMOOTH_OFF_ZERO = {("div", 1)} | {
     (name, 0) for name in ("sqrt", "cbrt", "log", "log2", "log10", "xlogx", "pown", "pow", "power")
 }
-_MOST_ENTRIES = 300_000  # of the simplex tableau
+_MOST_COLUMNS, _MOST_ENTRIES = 500, 300_000  # of the simplex tableau
 
 
 class Forms(NamedTuple):
@@ -65,7 +65,25 @@ class Curves(NamedTuple):
 
 
 def lift(problem: Problem) -> "Lifting | None":
-    """The lifted problem, or `None` if it is too large for a dense tableau."""
+    """The lifted problem, or `None` if even its constraints are too large for a dense tableau.
+
+    An objective that is far larger than its number of variables, as in a fit, stays one column:
+    the rules that sweep it are then much cheaper than a linear program over its nodes.
+    """
+    graph = problem.graph
+    limits = _lift(problem, graph.outputs[1:].tolist(), _MOST_COLUMNS)
+    if limits is None:
+        return None
+    columns, sums, links = limits
+    whole = _lift(problem, graph.outputs.tolist(), len(columns) + 10 * problem.n + 40)
+    if whole is None and (objective := int(graph.outputs[0])) not in sums:
+        columns.add(objective)
+    return Lifting(problem, *(whole or limits), has_objective=whole is not None)
+
+
+def _lift(
+    problem: Problem, pending: list[int], most_columns: int
+) -> tuple[set[int], dict[int, WeightedSum], dict[int, tuple[int, int, int]]] | None:
     graph = problem.graph
     # Both arguments of `meet` are the same function, so the first one stands for it.
     alias = np.append(np.arange(len(graph)), NO_NODE).astype(np.int32)
@@ -74,7 +92,7 @@ def lift(problem: Problem) -> "Lifting | None":
     plain = replace(graph, args=alias[graph.args])
     sums: dict[int, WeightedSum] = {}
     links: dict[int, tuple[int, int, int]] = {}
-    columns, pending = set(range(problem.n)), graph.outputs.tolist()
+    columns = set(range(problem.n))
     while pending:
         if (node := pending.pop()) not in sums:
             sums[node] = flatten_sum(plain, int(alias[node]))
@@ -83,9 +101,9 @@ def lift(problem: Problem) -> "Lifting | None":
                 if (link := _link(graph, term)) is not None:
                     links[term] = link
                     pending += link[1:]
-            if len(columns) * max(len(sums), len(columns)) > _MOST_ENTRIES:
+            if len(columns) > most_columns or len(columns) * len(sums) > _MOST_ENTRIES:
                 return None
-    return Lifting(problem, sorted(columns), sums, links)
+    return columns, sums, links
 
 
 def _link(graph: Graph, node: int) -> tuple[int, int, int] | None:
@@ -104,12 +122,14 @@ class Lifting:
     def __init__(
         self,
         problem: Problem,
-        columns: list[int],
+        column_set: set[int],
         sums: dict[int, WeightedSum],
         links: dict[int, tuple[int, int, int]],
+        has_objective: bool,
     ) -> None:
-        self.problem, self.n_columns = problem, len(columns)
-        graph, nodes = problem.graph, columns + sorted(set(sums) - set(columns))
+        columns = sorted(column_set)
+        self.problem, self.n_columns, self.has_objective = problem, len(columns), has_objective
+        graph, nodes = problem.graph, columns + sorted(set(sums) - column_set)
         self.nodes = np.array(nodes, np.int32)
         place = np.zeros(len(graph), np.intp)
         place[nodes] = np.arange(len(nodes))

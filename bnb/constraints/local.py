@@ -1,5 +1,6 @@
 """Local solves under constraints. They only propose points: the incumbent verifies them."""
 
+import threading
 import warnings
 from collections.abc import Iterator
 
@@ -12,6 +13,8 @@ from bnb.problem import Problem
 from intervalad.engine import DEFINED, Floats
 
 _MOST_ITERATIONS = 100
+# Neither the filters of warnings nor older versions of SLSQP can be shared by threads.
+_ONE_AT_A_TIME = threading.Lock()
 # Margins inside the inequalities, in units of their rounding error, and whether to leave the faces.
 _NUDGES = ((4.0, False), (64.0, False), (64.0, True), (1e4, True), (1e6, True))
 
@@ -29,7 +32,9 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
     unit = np.minimum(most - least, 1 + 4 * np.abs(point))[free]
     norms = np.linalg.norm(system.approximate(point)[1][:, free] * unit, axis=1)
     norms[~(norms > 1e-8 * (norms < np.inf))] = 1.0
-    reads = system.enclose(np.where(problem.whole, point, least), np.where(problem.whole, point, most))
+    reads = system.enclose(
+        np.where(problem.whole, point, least), np.where(problem.whole, point, most)
+    )
     varies = (reads.slopes.magnitude[:, free] > 0).any(axis=1)
     equal = np.flatnonzero(system.is_equality & varies)[: len(free)]
     above = np.flatnonzero((system.least > -np.inf) & ~system.is_equality & varies)
@@ -48,7 +53,9 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
             values, slopes = system.approximate(point)
             values = (values[rows] - limits) * factors
             if not np.isfinite(values).all():  # the line search then backs away
-                values = np.append(1e10, np.nan_to_num(values[1:], nan=-1e10, posinf=1e10, neginf=-1e10))
+                values = np.append(
+                    1e10, np.nan_to_num(values[1:], nan=-1e10, posinf=1e10, neginf=-1e10)
+                )
             known.clear()
             known[key] = values, slopes[block] * stretch
             budget.spend(nfev=1)
@@ -65,16 +72,19 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
         if part.start < part.stop
     ]
     try:
-        with warnings.catch_warnings(action="ignore"):
-            point[free] = unit * scipy.optimize.minimize(
-                lambda scaled: evaluate(scaled)[0][0],
-                point[free] / unit,
-                jac=lambda scaled: evaluate(scaled)[1][0],
-                method="SLSQP",
-                bounds=scipy.optimize.Bounds(least[free] / unit, most[free] / unit),
-                constraints=constraints,
-                options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-12},
-            ).x
+        with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
+            point[free] = (
+                unit
+                * scipy.optimize.minimize(
+                    lambda scaled: evaluate(scaled)[0][0],
+                    point[free] / unit,
+                    jac=lambda scaled: evaluate(scaled)[1][0],
+                    method="SLSQP",
+                    bounds=scipy.optimize.Bounds(least[free] / unit, most[free] / unit),
+                    constraints=constraints,
+                    options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-10},
+                ).x
+            )
     except TimeoutError:
         pass
     return np.clip(point, least, most)

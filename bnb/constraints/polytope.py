@@ -79,7 +79,9 @@ def _relax(
         for i in range(width):
             multipliers[i], own = table[-1, i], cuts.terms[basis[i], 0]
             if own < width and scale[basis[i]] > 0:
-                found.prices[own, box] += abs(table[-1, i] * cuts.factors[basis[i], 0]) / scale[basis[i]]
+                found.prices[own, box] += (
+                    abs(table[-1, i] * cuts.factors[basis[i], 0]) / scale[basis[i]]
+                )
         for q in range(len(lo)):
             found.vertex[q, box] = table[q, width]
         bound = proven_bound(tableau, cuts, forms, objective, 1.0, no_row)

@@ -68,8 +68,12 @@ def check(lifting, rng, count):
         for values in feasible_values(lifting, boxes.lo[:, box], boxes.hi[:, box], rng):
             assert possible[box]
             for terms, (*factors, least) in zip(*(part[:n_rows] for part in cuts), strict=True):
-                exact = [mp.fmul(values[q], a, exact=True) for q, a in zip(terms, factors, strict=True)]
-                assert mp.fsum([*exact, -least]) >= -1e-55 * mp.fsum(exact, absolute=True)  # the oracle's own error
+                exact = [
+                    mp.fmul(values[q], a, exact=True) for q, a in zip(terms, factors, strict=True)
+                ]
+                assert mp.fsum([*exact, -least]) >= -1e-55 * mp.fsum(
+                    exact, absolute=True
+                )  # the oracle's own error
             assert found.lower[box] <= values[lifting.objective]
             assert (narrowed.lo[:, box] <= values).all() and (narrowed.hi[:, box] >= values).all()
             checked += 1
