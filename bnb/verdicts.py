@@ -29,7 +29,10 @@ class Verdicts:
             self._fall_back(self.run.incumbent, is_exhausted)
         is_due = is_exhausted or not self._steps & (self._steps - 1)
         if is_due and lower == -np.inf and not self.run.problem.is_bounded:
-            self.is_unbounded = is_unbounded(self.run.problem, self._starts())
+            starts = self._starts()
+            self.is_unbounded = is_unbounded(self.run.problem, starts)
+            if self.is_unbounded:
+                self.run.incumbent.offer(np.column_stack(starts))
 
     @property
     def assumptions(self) -> list[str]:
@@ -59,11 +62,12 @@ class Verdicts:
             return
         self._waited += 1
         if is_exhausted or self._waited > _PATIENCE:
+            residual = f"{1.05 * point.residual:.2g}"  # so that the two digits round up
             # The lower bound still holds, as it never exceeds the value at which boxes were cut.
             self._assumed = (
                 point.value,
                 (
-                    f"The equality constraints hold at x to within {1.05 * point.residual:.2g}. No exact "
+                    f"The equality constraints hold at x to within {residual}. No exact "
                     "solution was proven next to it, as they are dependent or singular there."
                 ),
             )

@@ -79,7 +79,7 @@ class Relaxation(Rule):
         batch.weights = self._weights(batch, Relaxed(batch.lower, vertex, prices))
 
     def _seek_points(self, batch: Batch, vertices: Floats, turn: int) -> None:
-        """Solve locally from a vertex: at once if it is good and nearly feasible, else ever less often."""
+        """Solve locally from a vertex that is low and nearly feasible, and now and then from any."""
         problem, incumbent, target = self.problem, batch.run.incumbent, batch.run.targets()[0]
         assert isinstance(incumbent, ConstrainedIncumbent)
         incumbent.is_guided = self._lifting.has_objective

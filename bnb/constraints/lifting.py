@@ -74,7 +74,7 @@ def lift(problem: Problem) -> "Lifting | None":
     limits = _lift(problem, graph.outputs[1:].tolist(), _MOST_COLUMNS)
     if limits is None:
         return None
-    columns, sums, links = limits
+    columns, sums, _ = limits
     whole = _lift(problem, graph.outputs.tolist(), len(columns) + 10 * problem.n + 40)
     if whole is None and (objective := int(graph.outputs[0])) not in sums:
         columns.add(objective)

@@ -97,7 +97,7 @@ def tidied(point: Floats) -> Floats:
 
 
 def nudged(problem: Problem, start: Floats) -> Iterator[Floats]:
-    """Points near `start` that solve the equalities, and lie ever further inside the inequalities."""
+    """Points near `start` that solve the equalities, and lie ever further inside the limits."""
     system, (least, most) = problem.derive(System), inner_domain(problem)
     scale = sizes(problem, start)
     near = 1e-9 * np.minimum(scale, most - least)

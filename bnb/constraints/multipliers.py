@@ -57,7 +57,7 @@ def estimate_multipliers(problem: Problem, point: Floats) -> Multipliers:
 def lagrangian(
     problem: Problem, multipliers: Multipliers, penalties: Floats | None = None
 ) -> Problem:
-    """`f + sum(weights * s + penalties * s**2)`, where `s` is each output's excess over its limit."""
+    """`f + sum(weights * s + penalties * s**2)`, for `s = outputs[rows] - limits`."""
     builder, (rows, limits, weights) = GraphBuilder(problem.n), multipliers
     outputs = builder.include(problem.graph, builder.inputs)[problem.graph.outputs]
     excess = builder.apply(PRIMITIVES["sub"], outputs[rows], builder.constant(limits))

@@ -1,4 +1,4 @@
-"""Expand an output as a polynomial in the unbounded variables. All else goes in the coefficients."""
+"""Expand an output as a polynomial in the unbounded variables. The coefficients take the rest."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Prove a problem unbounded: find a feasible ray on which f's slope stays below a negative number."""
+"""Prove a problem unbounded: find a feasible ray on which f's slope stays away from zero."""
 
 import math
 from fractions import Fraction
