@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bnb.black_box import BlackBox
 from bnb.minimizers.refinement import MOST_BOXES, Refinement
 from bnb.result import Status
 from bnb.run import Solver
@@ -80,6 +81,8 @@ class AllMinimizers:
             else:
                 boxes = solver.live_boxes(MOST_BOXES // 2)
         self._refinement = Refinement(run, boxes)
+        if isinstance(run.problem, BlackBox):  # interval rules would only spend calls of f
+            self._refinement.exhausted = Status.OPTIMAL
         while not self._refinement.exhausted:
             self._refinement.step()
             yield True

@@ -69,6 +69,14 @@ def test_the_bracket_holds_for_any_recorded_function():
         check_bracket(program, bnb.minimize_conditional(program, program.bounds, max_boxes=600))
 
 
+@pytest.mark.parametrize("L2", [None, 12])
+def test_all_minimizers(L2):
+    result = bnb.minimize_conditional(two_means, [(0, 7)] * 2, L2=L2, all_minimizers=True)
+    boxes, means = result.minimizers, np.array([[7 / 12, 31 / 6], [31 / 6, 7 / 12]])
+    assert boxes.shape == (2, 2) and boxes.width.max() < 0.02 and result.nfev < 5000
+    assert (np.abs(boxes.mid - means) <= boxes.rad + 1e-15).all()
+
+
 def test_a_limit_ends_the_calls():
     calls = []
 

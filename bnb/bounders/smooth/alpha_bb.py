@@ -31,6 +31,7 @@ class AlphaBound(SmoothRule):
         smooth = sweep.level >= SMOOTH
         columns = np.flatnonzero(smooth)
         part = curvature.take(columns)
-        shift = np.maximum(-part.least_eigenvalue(np.linalg.eigvalsh(part.matrix)), 0.0)
+        estimates = np.asarray(np.linalg.eigvalsh(part.matrix), float)
+        shift = np.maximum(-part.least_eigenvalue(estimates), 0.0)
         bounds = convex_bound(batch, columns, shift, part.scale)
         self.conclude(batch, smooth, bounds, curvature.weights)

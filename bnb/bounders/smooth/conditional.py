@@ -118,7 +118,7 @@ def _take_apart(graph: Graph) -> tuple[list[int], list[int]]:
     has_choice = [False] * (len(graph) + 1)  # the last entry answers for NO_NODE
     for node, name in enumerate(names):
         has_choice[node] = name in _CHOICES or any(has_choice[arg] for arg in args[node])
-    signs, joints, pieces = {int(graph.outputs[0]): {1}}, [], []
+    signs, joints, pieces = {int(graph.outputs[0]): {1}}, list[int](), list[int]()
     for node in range(graph.outputs[0], NO_NODE, -1):
         if node not in signs:
             continue

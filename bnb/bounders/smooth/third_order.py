@@ -45,7 +45,7 @@ class ThirdOrder(QuasiRule):
         values, vectors = np.linalg.eigh(part.matrix)
         shift = np.maximum(part.error - part.least_eigenvalue(values), 0.0)
         below, above = self.faces(batch, sweep.derivative(1))
-        refuted = ~(below | above).any(axis=0)[columns]
+        refuted = ~np.asarray((below | above).any(axis=0))[columns]
         refuted &= _has_no_minimum(batch, columns, part, values + shift[:, None], vectors)
         batch.lower[columns[refuted]] = np.inf
         rest = np.flatnonzero(~refuted)
