@@ -4,6 +4,7 @@ The baselines run on the same compiled terms and optimisers as RDIS, so only the
 """
 
 import argparse
+import importlib.util
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 import bnb
 from bnb.heuristics.rdis.components import Components
 from bnb.heuristics.rdis.solver import RecursiveDecomposition
+from examples.papers.rdis_files import DataError
 
 
 @dataclass(frozen=True)
@@ -42,25 +44,28 @@ class _Descending(RecursiveDecomposition):
                 x[whole.variables] = recursion.uniform(whole.variables)
 
 
-def race(f, bounds, x0, methods, seconds):
+def race(f, bounds, x0, methods, seconds, seed=0):
     """Print each method's best value after `seconds` of CPU time. Return its (time, value) rows."""
     traces = {}
     for name, method in methods.items():
-        traces[name] = trace(f, bounds, x0, method, seconds)
+        traces[name] = trace(f, bounds, x0, method, seconds, seed)
         print(f"  {name:<16}{traces[name][-1, 1]:>16,.1f}", flush=True)
     return traces
 
 
-def trace(f, bounds, x0, method, seconds=np.inf, target=-np.inf):
-    """Rows of (CPU time, best value), until the time is spent or the target is reached."""
+def trace(f, bounds, x0, method, seconds=np.inf, seed=0):
+    """Rows of (CPU time, best value), with recording. What comes after `seconds` is left out."""
     rows, start = [], time.process_time()
 
     def watch(result):
         rows.append((time.process_time() - start, result.upper))
-        return rows[-1][0] >= seconds or result.upper <= target
+        return rows[-1][0] >= seconds
 
     # The callback ends the run. A `max_time` only lifts the default budget.
-    bnb.minimize(f, bounds, method=method, x0=x0, callback=watch, max_time=1e6, progress=False)
+    options = {"callback": watch, "max_time": 1e6, "progress": False, "rng": seed}
+    bnb.minimize(f, bounds, method=method, x0=x0, **options)
+    if rows[-1][0] > seconds and len(rows) > 1:
+        rows[-1] = (seconds, rows[-2][1])
     return np.array(rows)
 
 
@@ -93,8 +98,35 @@ def make_parser(description):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--full", action="store_true", help="run the full size")
     parser.add_argument("--seconds", type=_positive, help="CPU time for each method in a race")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="save value against time")
+    parser.add_argument("--plot", type=_picture, metavar="PNG", help="save value against time")
+    parser.add_argument("--seed", type=_seed, default=0, help="for the start and the methods")
     return parser
+
+
+def run_script(main):
+    """Report a bad file or a missing extra in one line."""
+    try:
+        main()
+    except (DataError, ImportError) as error:
+        raise SystemExit(f"error: {error}") from None
+
+
+def _picture(text):
+    """Checked at once, so that no finished race is lost."""
+    if importlib.util.find_spec("matplotlib") is None:
+        raise argparse.ArgumentTypeError('needs Matplotlib: pip install ".[plot]"')
+    path = Path(text)
+    if path.suffix.lower() not in (".png", ".pdf", ".svg") or not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(
+            f"must be a .png, .pdf or .svg in a folder that exists, got {text}"
+        )
+    return path
+
+
+def _seed(text):
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 0, got {text}")
+    return int(text)
 
 
 def _positive(text):

@@ -43,8 +43,8 @@ def main(argv=None):
         f, bounds = sinusoid(height, arity=arity)
         title = f"{len(bounds):,} variables, arity {arity}"
         print(title)
-        start = np.random.default_rng(0).uniform(*bounds.T)
-        races[title] = race(f, bounds, start, METHODS, options.seconds or seconds)
+        start = np.random.default_rng(options.seed).uniform(*bounds.T)
+        races[title] = race(f, bounds, start, METHODS, options.seconds or seconds, options.seed)
     if options.plot:
         plot_races(races, options.plot, "best value")
     return races
