@@ -62,6 +62,7 @@ class Driver:
             problem = replace(problem, graph=tighten(problem.graph))
         self.run = Run(problem, budget, options.atol, options.rtol, rng)
         self.run.all_minimizers, self.run.start = options.all_minimizers, statement.start
+        self.run.recorded = statement.problem.graph
         self.run.threads = Threads(options.n_threads)
         if options.has_cluster:
             from bnb.parallel.cluster import Cluster

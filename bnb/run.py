@@ -15,7 +15,7 @@ from bnb.parallel.threads import Threads
 from bnb.problem import Problem
 from bnb.result import Status
 from bnb.search.boxes import Boxes
-from intervalad.engine import Floats
+from intervalad.engine import Floats, Graph
 
 if TYPE_CHECKING:
     from bnb.checkpoint.subproblems import Subproblems
@@ -41,6 +41,8 @@ class Run:
     threads
         The user's `workers`: `threads.count` of them, and `threads.map` to share out work. Code
         that runs in them counts its work with `budget.spend`.
+    recorded
+        The graph before it was rewritten for tighter enclosures, which can blur its terms.
     cluster
         The user's Dask client, if any. Each `Search` shares out its own work.
     subproblems
@@ -57,6 +59,7 @@ class Run:
     assumptions: list[str] = field(default_factory=list)
     threads: Threads = field(default_factory=Threads)
     cluster: "Cluster | None" = None
+    recorded: Graph | None = None
     subproblems: "Subproblems | None" = None
     incumbent: Incumbent = field(init=False)
 
@@ -66,7 +69,7 @@ class Run:
 
     def for_subproblem(self, problem: Problem, atol: float | Floats, rtol: float = 0.0) -> "Run":
         """A run with its own incumbent, which spends this run's budget."""
-        return replace(self, problem=problem, atol=atol, rtol=rtol, start=None)
+        return replace(self, problem=problem, atol=atol, rtol=rtol, start=None, recorded=None)
 
     def tolerances(self) -> Floats:
         """For each instance, the gap that counts as closed; `atol` while there is no point."""

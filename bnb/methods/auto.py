@@ -22,5 +22,6 @@ class Auto(Method):
 
     def _start(self, run: "Run") -> "Solver":
         from bnb.decompose.choice import Chooser
+        from bnb.heuristics.rdis.scout import start_with_scout
 
-        return Chooser().start(run)
+        return start_with_scout(run, Chooser().start)

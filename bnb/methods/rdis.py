@@ -52,7 +52,7 @@ class RDIS(Method):
     cutsets: Literal["partition", "random"] = "partition"
     inner_restarts: bool = True
 
-    _honours = frozenset({"infinite bounds"})
+    _honours = frozenset({"infinite bounds", "workers"})
 
     def __post_init__(self) -> None:
         check_number("epsilon", self.epsilon)

@@ -39,10 +39,10 @@ class Components:
         """Each component's sum of terms. The gradient is added to `slopes`, if that is given."""
         totals = np.zeros(len(self))
         self.objective.work += CALL_WORK + 10 * len(self.variables)
-        for shape, members, span in self.parts:
-            program = shape.value if slopes is None else shape.slopes
-            results = self.objective.evaluate(program, shape.inputs(x, members))
-            sums = (totals, totals if slopes is None else slopes)
+        programs = [shape.value if slopes is None else shape.slopes for shape, _, _ in self.parts]
+        evaluated = self.objective.evaluate(self.parts, programs, x)
+        sums = (totals, totals if slopes is None else slopes)
+        for (shape, members, span), results in zip(self.parts, evaluated, strict=True):
             add_terms(results, shape.variables, shape.weights, members, self.owner[span], *sums)
         return totals
 

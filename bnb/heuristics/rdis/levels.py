@@ -54,11 +54,8 @@ class Level:
 
     def below(self, x: Floats) -> "Level | None":
         """Simplify the terms at the cutset's values in `x`, and split the rest into components."""
-        objective, terms = self.objective, self._open_terms.copy()
-        lo, hi = np.where(self.rest, objective.lo, x), np.where(self.rest, objective.hi, x)
-        terms[terms] = ~(
-            objective.widths(np.flatnonzero(terms), lo, hi) <= 2 * self.options.epsilon
-        )
+        objective = self.objective
+        terms = objective.varying(self._open_terms, self.rest, x, self.options.epsilon)
         if not terms.any():
             return None
         if self._next is None or not np.array_equal(terms, self._next[0]):

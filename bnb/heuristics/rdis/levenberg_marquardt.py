@@ -26,10 +26,12 @@ def levenberg_marquardt(
         x[variables] = np.where(moving[labels] & np.isfinite(trial), trial, saved)
         before, values = values, components.keep_better(x, saved, values)
         gains, improved = before - values, values < before
-        # The model promises at most this much, so nothing is left to gain once it is small.
-        promised = -2 * np.bincount(labels, equations.slopes * step)
+        promised = equations.promised_gains(step, damping[labels])
         moving &= ~(np.where(improved, gains, promised) <= tolerance * values) & (damping < 1e12)
-        damping = np.where(improved, np.maximum(damping / 5, 1e-11), damping * growth)
+        # Nielsen's rule: the better the model foretold the gain, the less damping.
+        share = np.divide(gains, promised, out=np.ones(len(gains)), where=promised > gains)
+        easing = np.maximum(1 - (2 * share - 1) ** 3, 0.2)
+        damping = np.where(improved, np.maximum(damping * easing, 1e-11), damping * growth)
         damping, growth = np.minimum(damping, 1e12), np.where(improved, 4.0, 2 * growth)
         yield
         if moving.sum() <= len(components) // 16:

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from bnb.heuristics.rdis.components import Components
-from bnb.heuristics.rdis.objective import CALL_WORK
+from bnb.heuristics.rdis.objective import CALL_WORK, SHARED_WORK
 from bnb.heuristics.rdis.partition import find_pieces, sort_by_piece
 from bnb.problem import Indices
 from intervalad.engine import Floats, kernel
@@ -51,8 +51,11 @@ class NormalEquations:
     def linearize(self, x: Floats) -> None:
         """Evaluate the residuals and their derivatives. A variable held by a bound gets none."""
         components, residuals, entries = self.components, [], []
-        for (shape, members, _), is_free in zip(components.parts, self._is_free, strict=True):
-            results = components.objective.evaluate(shape.residual, shape.inputs(x, members))
+        parts = components.parts
+        evaluated = components.objective.evaluate(parts, [part.shape.residual for part in parts], x)
+        for (shape, members, _), is_free, results in zip(
+            parts, self._is_free, evaluated, strict=True
+        ):
             results *= np.sqrt(shape.weights[members])
             results[~np.isfinite(results)] = 0.0
             residuals.append(results[0])
@@ -75,22 +78,43 @@ class NormalEquations:
         self.components.objective.work += (
             8 * CALL_WORK + 8 * self._products + len(cutset) ** 3 // 50
         )
-        rows = (self._starts, self._columns, self._entries, *self._pieces)
         places, right = np.full(len(added), -1), -self.slopes
         if len(cutset):
             places[cutset] = np.arange(len(cutset))
-            half = np.diag(added[cutset] / 2)
-            _eliminate(*rows, added, places, right, half, step)
+            half, reduced = self._eliminate(added, places, right, step, len(cutset))
             try:
-                factor = scipy.linalg.cho_factor(half + half.T, check_finite=False)
+                complement = half + half.T + np.diag(added[cutset])
+                factor = scipy.linalg.cho_factor(complement, check_finite=False)
             except np.linalg.LinAlgError:
                 return step + np.nan
             step[:] = 0.0
-            step[cutset] = scipy.linalg.cho_solve(factor, right[cutset], check_finite=False)
+            reduced += right[cutset]
+            step[cutset] = scipy.linalg.cho_solve(factor, reduced, check_finite=False)
             matrix = self._matrix()
-            places[cutset], right = -1, -self.slopes - matrix.T @ (matrix @ step)
-        _eliminate(*rows, added, places, right, np.empty((0, 0)), step)
+            places[cutset], right = -1, right - matrix.T @ (matrix @ step)
+        self._eliminate(added, places, right, step, 0)
         return step
+
+    def promised_gains(self, step: Floats, damping: Floats) -> Floats:
+        """How much the linear model gains by the step, for each component."""
+        gains = step * (damping * self._diagonal * step - self.slopes)
+        return np.bincount(self.components.labels, gains)
+
+    def _eliminate(
+        self, added: Floats, places: Indices, right: Floats, step: Floats, size: int
+    ) -> tuple[Floats, Floats]:
+        """Share out the pieces among the threads, and add up what they leave for the cutset."""
+        threads = self.components.objective.threads
+        count = max(min(threads.count, self._products // (10 * SHARED_WORK)), 1)
+        halves, reduced = np.zeros((count, size, size)), np.zeros((count, size))
+
+        def run(k: int) -> None:
+            sums = (halves[k], reduced[k], step)
+            rows = (self._starts, self._columns, self._entries)
+            _eliminate(*rows, self._pieces, k, count, added, places, right, *sums)
+
+        threads.map(run, range(count))
+        return halves.sum(axis=0), reduced.sum(axis=0)
 
     def _matrix(self) -> sparse.csr_array:
         shape = (len(self._residuals), len(self.slopes))
@@ -113,22 +137,24 @@ def _eliminate(
     starts: Indices,
     columns: Indices,
     entries: Floats,
-    variable_starts: Indices,
-    variables: Indices,
-    row_starts: Indices,
-    rows: Indices,
+    pieces: tuple[Indices, ...],
+    share: int,
+    shares: int,
     added: Floats,
     places: Indices,
     right: Floats,
     half: Floats,
+    reduced: Floats,
     step: Floats,
 ) -> None:
     """Solve for each piece with the cutset held still, and reduce the system to the cutset.
 
     `places` numbers the cutset, or is all -1 for no reduction. The Schur complement is added to
-    `half + half.T`, and its right side is left in `right`.
+    `half + half.T`, and the change in its right side to `reduced`. One call does one `share`.
     """
-    for row in range(len(starts) - 1 if len(half) else 0):
+    variable_starts, variables, row_starts, rows = pieces
+    n_rows, n_pieces = len(starts) - 1 if len(half) else 0, len(variable_starts) - 1
+    for row in range(n_rows * share // shares, n_rows * (share + 1) // shares):
         for a in range(starts[row], starts[row + 1]):
             i = places[columns[a]]
             for b in range(starts[row], a + 1 if i >= 0 else 0):
@@ -138,7 +164,7 @@ def _eliminate(
     # A piece's rows of J'J: its own columns, the right side, then the cutset's that it meets.
     block = np.empty((_LARGEST_PIECE, _LARGEST_PIECE + 1 + len(half)))
     slots, met = np.zeros(len(places), np.int64), np.empty(block.shape[1], np.int64)
-    for piece in range(len(variable_starts) - 1):
+    for piece in range(share, n_pieces, shares):
         size = variable_starts[piece + 1] - variable_starts[piece]
         for i in range(size):
             met[i] = variables[variable_starts[piece] + i]
@@ -167,11 +193,11 @@ def _eliminate(
                 for j in range(k, width):
                     block[k, j] -= factor * block[i, j]
         for j in range(size + 1, width):
-            variable = met[j]
-            slots[variable], met[j] = 0, places[variable]
+            slots[met[j]] = 0
+            met[j] = places[met[j]]
             for i in range(size):
                 factor = block[i, j] / block[i, i]
-                right[variable] -= factor * block[i, size]
+                reduced[met[j]] -= factor * block[i, size]
                 half[met[j], met[j]] -= 0.5 * factor * block[i, j]
                 target = half[met[j]]
                 for k in range(size + 1, j):

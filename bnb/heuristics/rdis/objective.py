@@ -1,11 +1,14 @@
 """The objective as numbered terms, any selection of which is evaluated one shape at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from bnb.heuristics.rdis.summands import find_terms
+from bnb.parallel.threads import Threads
 from bnb.problem import Indices, Mask, Problem
 from intervalad.engine import (
     DEFINED,
@@ -13,7 +16,6 @@ from intervalad.engine import (
     Floats,
     Program,
     ShapeGroup,
-    Terms,
     gradient,
     kernel,
 )
@@ -22,6 +24,8 @@ from intervalad.engine import (
 UNDEFINED = 1e290
 # Work is counted in rough nanoseconds. Unlike the clock, it is the same in every run.
 CALL_WORK = 12_000
+SHARED_WORK = 100_000  # the least that is worth handing to another thread
+_PART_VALUES = 2**17  # inputs and results of one part
 
 
 class Shape:
@@ -33,6 +37,8 @@ class Shape:
         self.parameters = np.ascontiguousarray(group.parameters_lo / 2 + group.parameters_hi / 2)
         operation = OP_NAMES[self.template.ops[self.template.outputs[0]]]
         self.is_square = operation == "square" and (self.weights >= 0).all()
+        rows = 2 * len(self.variables) + len(self.parameters) + 1
+        self.longest_part = max(_PART_VALUES // rows // 128, 1) * 128
 
     @cached_property
     def value(self) -> Program:
@@ -53,6 +59,14 @@ class Shape:
         return _gather(x, self.variables, self.parameters, members)
 
 
+class Part(NamedTuple):
+    """Some members of one shape, and where they stand in a list of terms."""
+
+    shape: Shape
+    members: Indices
+    span: slice
+
+
 class Objective:
     """A problem's objective, less its constant. Terms of one shape have consecutive numbers.
 
@@ -64,13 +78,8 @@ class Objective:
         The work done so far.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        graph = problem.graph
-        # Terms that overlap too much to be taken apart stay together as one.
-        terms = Terms.of(graph)
-        if terms is None:
-            terms = Terms.from_nodes(graph, graph.outputs[:1], np.ones((1, 2)), np.zeros(2))
-        assert terms is not None
+    def __init__(self, problem: Problem, threads: Threads | None = None) -> None:
+        terms, self.threads = find_terms(problem), threads or Threads()
         self.lo, self.hi, self.work = problem.lo[:, 0].copy(), problem.hi[:, 0].copy(), 0
         self._terms_evaluated = 0
         weights = terms.weights.mean(axis=1)
@@ -85,10 +94,10 @@ class Objective:
     def __len__(self) -> int:
         return int(self.firsts[-1])
 
-    @property
-    def evaluations(self) -> int:
-        """How many evaluations of the whole objective those of its terms add up to."""
-        return self._terms_evaluated // max(len(self), 1)
+    def take_evaluations(self) -> int:
+        """How many whole evaluations those of the terms add up to, since the last call."""
+        count, self._terms_evaluated = divmod(self._terms_evaluated, max(len(self), 1))
+        return count
 
     @property
     def is_sum_of_squares(self) -> bool:
@@ -99,20 +108,37 @@ class Objective:
         self.work += CALL_WORK + 2 * self.reads.nnz
         return self.reads @ variables
 
-    def by_shape(self, terms: Indices) -> Iterator[tuple[Shape, Indices, slice]]:
-        """Split ascending terms: each shape, its members among them, and where those stand."""
+    def by_shape(self, terms: Indices) -> Iterator[Part]:
+        """Split ascending terms into parts that fit the cache."""
         ends = np.searchsorted(terms, self.firsts)
         for k in np.flatnonzero(np.diff(ends)):
-            span = slice(ends[k], ends[k + 1])
-            yield self.shapes[k], terms[span] - self.firsts[k], span
+            for first in range(ends[k], ends[k + 1], self.shapes[k].longest_part):
+                span = slice(first, min(first + self.shapes[k].longest_part, ends[k + 1]))
+                yield Part(self.shapes[k], terms[span] - self.firsts[k], span)
 
-    def evaluate(self, program: Program, inputs: Floats) -> Floats:
-        """Run one of a shape's programs. Nearly all the time of a large problem is spent here."""
-        self.work += CALL_WORK + len(program) * (inputs.shape[1] + 16)
-        self._terms_evaluated += inputs.shape[1]
-        return program.approximate(inputs)
+    def evaluate(self, parts: list[Part], programs: list[Program], x: Floats) -> Iterable[Floats]:
+        """Each part's results. Nearly all the time of a large problem is spent here."""
+        work = 0
+        for part, program in zip(parts, programs, strict=True):
+            work += len(program) * (len(part.members) + 16)
+            self._terms_evaluated += len(part.members)
+        self.work += work + CALL_WORK * len(parts)
 
-    def widths(self, terms: Indices, lo: Floats, hi: Floats) -> Floats:
+        def run(k: int) -> Floats:
+            return programs[k].approximate(parts[k].shape.inputs(x, parts[k].members))
+
+        # Threads take turns in Python, so they gain only where the average part is long.
+        is_shared = self.threads.count > 1 and work > SHARED_WORK * len(parts)
+        return (self.threads.map if is_shared else map)(run, range(len(parts)))
+
+    def varying(self, terms: Mask, free: Mask, x: Floats, epsilon: float) -> Mask:
+        """The terms that the free variables can move by more than `2 * epsilon`, or may."""
+        lo, hi = np.where(free, self.lo, x), np.where(free, self.hi, x)
+        kept = terms.copy()
+        kept[terms] = ~(self._widths(np.flatnonzero(terms), lo, hi) <= 2 * epsilon)
+        return kept
+
+    def _widths(self, terms: Indices, lo: Floats, hi: Floats) -> Floats:
         """How far each term can vary on a box; `inf` if it may be undefined there."""
         widths = np.empty(len(terms))
         for shape, members, span in self.by_shape(terms):

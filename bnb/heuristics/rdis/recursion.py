@@ -8,6 +8,7 @@ import numpy as np
 from bnb.heuristics.rdis.components import Components
 from bnb.heuristics.rdis.levels import Level
 from bnb.heuristics.rdis.objective import CALL_WORK, UNDEFINED, Objective
+from bnb.heuristics.rdis.partition import dissection_order, find_pieces
 from bnb.problem import Indices
 from intervalad.engine import Floats
 
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
 Optimizer = Callable[[Components, Floats, int, float], Iterator[None]]
 
 # Iterations and relative tolerance. Inner descents stop early, since their values soon change.
-_ROUGH, _JOINT, _FINE = (5, 1e-4), (12, 1e-6), (200, 1e-13)
+_ROUGH, _JOINT = (5, 1e-4), (12, 1e-6)
+_FINE_ITERATIONS = 200
 _MOST_RESTARTS = 10
 _DRAWS_PER_VARIABLE, _MOST_DRAWS = 8, 48
 # How often a restart has restarts inside it. Always would cost 2 ** depth.
 _NESTING = 0.1
+_SMALL_PIECES = (3, 64)  # the range of the size limit, when a large cutset is held still
 
 
 class Recursion:
@@ -32,11 +35,12 @@ class Recursion:
         objective: Objective,
         x: Floats,
         optimizer: Optimizer,
+        tolerance: float,
         options: "RDIS",
         rng: np.random.Generator,
     ) -> None:
         self.objective, self.x, self.optimizer = objective, x, optimizer
-        self.options, self.rng = options, rng
+        self.tolerance, self.options, self.rng = tolerance, options, rng
         self.whole = Components(
             objective, np.ones(len(objective), bool), objective.lo < objective.hi
         )
@@ -49,12 +53,19 @@ class Recursion:
 
     def polish(self) -> Iterator[None]:
         """Descend on the true objective, in all variables at once."""
-        return self.optimizer(self.whole, self.x, *_FINE)
+        return self.optimizer(self.whole, self.x, _FINE_ITERATIONS, self.tolerance)
+
+    def adopt(self, point: Floats) -> None:
+        """Take the values of another point in each component where they are better."""
+        x, whole = self.x, self.whole
+        if np.isfinite(point).all():
+            saved, before, x[:] = x[whole.variables], whole.values(x), point
+            whole.keep_better(x, saved, before)
 
     def make_pass(self) -> Iterator[None]:
         """Go through the recursion once, on new cutsets, so that no variable is always in one."""
         x, whole = self.x, self.whole
-        top = Level(whole, self.options, self.rng)
+        began, top = self.objective.work, Level(whole, self.options, self.rng)
         yield
         saved, before = x[whole.variables], whole.values(x)
         if self.options.inner_restarts:
@@ -64,8 +75,40 @@ class Recursion:
             for has_values in (False, True):
                 yield from self._solve(top, has_values, restarts=False)
         yield from self.optimizer(whole, x, *_JOINT)
-        if (whole.keep_better(x, saved, before) < before).any():
+        after = whole.keep_better(x, saved, before)
+        if self.options.inner_restarts and top.order is not None:
+            yield from self._solve_small_pieces((before - after).sum(), self.objective.work - began)
+        if (whole.values(x) < before).any():
             yield from self.polish()
+
+    def _solve_small_pieces(self, gain: float, work: int) -> Iterator[None]:
+        """Hold ever new cutsets that leave only small pieces, and solve those.
+
+        A large component is rarely improved by a restart, but one of its many small pieces often
+        is. This goes on while it gains faster than the last `gain` for its `work`, within limits.
+        """
+        objective, x, whole, rng = self.objective, self.x, self.whole, self.rng
+        began, first = objective.work, whole.values(x).sum()
+        while (spent := (objective.work - began) / work) < 4:
+            if spent > 0.3 and not first - whole.values(x).sum() > gain * spent:
+                break
+            limit = int(np.exp(rng.uniform(*np.log(_SMALL_PIECES))))
+            if rng.random() < 0.5:
+                order = dissection_order(objective, whole.terms, whole.variables, rng)
+            else:
+                order = rng.permutation(whole.variables)
+            rest = find_pieces(objective, whole.has_term, order, np.full(len(order), limit))[0] >= 0
+            pieces = Components(objective, whole.has_term, rest)
+            yield
+            saved, before = x[pieces.variables], pieces.values(x)
+            terms = objective.varying(pieces.has_term, rest, x, self.options.epsilon)
+            if terms.any():
+                level = Level(Components(objective, terms, rest), self.options, rng)
+                yield from self._solve(level, has_values=True, restarts=True)
+            if self.options.epsilon:
+                yield from self.optimizer(pieces, x, *_JOINT)
+            pieces.keep_better(x, saved, before)
+        yield from self.optimizer(whole, x, *_JOINT)
 
     def _solve(self, level: Level, has_values: bool, restarts: bool) -> Iterator[None]:
         """Set the level's variables, and restart for as long as that helps many components."""

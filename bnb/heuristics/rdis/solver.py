@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,7 @@ from bnb.heuristics.base import Heuristic
 from bnb.heuristics.rdis.conjugate_gradients import conjugate_gradients
 from bnb.heuristics.rdis.levenberg_marquardt import levenberg_marquardt
 from bnb.heuristics.rdis.objective import Objective
-from bnb.heuristics.rdis.recursion import Optimizer, Recursion
+from bnb.heuristics.rdis.recursion import Recursion
 from bnb.run import Run
 from intervalad.engine import Floats
 
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 
 # In the objective's unit of work, which is about a nanosecond.
 _WORK_PER_STEP = 5e7
-_DEFAULT_WORK = 6e7  # times the root of the number of variables, plus 16
+_DEFAULT_WORK = 2e8  # times the cube root of the number of variables
+_DEFAULT_NODE_WORK = 2000  # or this for each node, if that is more
 _OFFER_WORK = 200  # for each node: this much passes between offers, which sweep the whole graph
 
 
@@ -34,18 +36,26 @@ class RecursiveDecomposition(Heuristic):
         self._best: Floats | None = None  # not offered yet
         self._recursion: Recursion | None = None
 
+    @property
+    def work(self) -> int:
+        return self._recursion.objective.work if self._recursion else 0
+
     def search(self) -> Iterator[None]:
         run, problem = self.run, self.run.problem
         start = self._start()
         yield
-        objective = Objective(problem)
-        optimizer = self._choose_optimizer(objective)
-        recursion = self._recursion = Recursion(objective, start, optimizer, self.options, run.rng)
+        objective = Objective(replace(problem, graph=run.recorded or problem.graph), run.threads)
+        if not self._suits(objective):
+            return
+        recursion = self._recursion = self._make_recursion(objective, start)
         if not len(recursion.whole):
             return
         yield
-        is_limited = self.options.passes is not None or run.budget.max_time < math.inf
-        most_work = math.inf if is_limited else _DEFAULT_WORK * math.sqrt(problem.n + 16)
+        most_work = max(
+            _DEFAULT_WORK * (problem.n + 16) ** (1 / 3), _DEFAULT_NODE_WORK * len(problem.graph)
+        )
+        if self.options.passes is not None or run.budget.max_time < math.inf:
+            most_work = math.inf
         stepped = offered = 0
         for _ in self.improve(recursion):
             if objective.work >= most_work:
@@ -53,17 +63,16 @@ class RecursiveDecomposition(Heuristic):
             waited = (objective.work - stepped) / _WORK_PER_STEP
             if waited >= (1 if recursion.is_settled else 3) or run.budget.is_late:
                 self.look(recursion)
-                if objective.work - offered >= _OFFER_WORK * len(problem.graph):
+                if not offered or objective.work - offered >= _OFFER_WORK * len(problem.graph):
                     offered = objective.work
-                    self._offer()
+                    self.offer()
                 stepped = objective.work
                 yield
 
     def finish(self) -> None:
         if self._recursion is not None:
             self.look(self._recursion)
-            self.run.budget.nfev += self._recursion.objective.evaluations
-        self._offer()
+        self.offer()
 
     def improve(self, recursion: Recursion) -> Iterator[None]:
         """Move `recursion.x`, and yield after every evaluation."""
@@ -72,9 +81,28 @@ class RecursiveDecomposition(Heuristic):
             self.look(recursion)
             yield from recursion.make_pass()
 
+    def look(self, recursion: Recursion) -> None:
+        """Remember the present point if it is the best, by all terms with none simplified."""
+        value = recursion.whole.values(recursion.x).sum()
+        if value < self._best_value:
+            self._best, self._best_value = recursion.x.copy(), value
+        self.run.budget.spend(nfev=recursion.objective.take_evaluations())
+
+    def offer(self) -> None:
+        """Hand over the point that was remembered, if any."""
+        if self._best is not None and self.run.incumbent.offer(self._best[:, None])[0] < math.inf:
+            self._offered_value = self._best_value
+        # A point that intervals cannot prove defined must not hide the next best.
+        self._best, self._best_value = None, self._offered_value
+
+    def _suits(self, objective: Objective) -> bool:
+        return True
+
     def _start(self) -> Floats:
-        """`x0`, or else the better of the domain's middle and a random point."""
+        """The best point so far, such as `x0`; else the better of the middle and a random point."""
         run, lo, hi = self.run, self.run.problem.lo, self.run.problem.hi
+        if run.incumbent.upper[0] < math.inf:
+            return run.incumbent.x[:, 0].copy()
         if run.start is not None:
             return run.start.copy()
         lo = np.where(np.isfinite(lo), lo, np.minimum(hi, 1.0) - 2.0)
@@ -83,26 +111,41 @@ class RecursiveDecomposition(Heuristic):
         points = np.clip(lo * (1 - shares) + hi * shares, lo, hi)
         return points[:, run.incumbent.offer(points).argmin()].copy()
 
-    def _choose_optimizer(self, objective: Objective) -> Optimizer:
-        asked = self.options.optimizer
-        if asked == "lm" and not objective.is_sum_of_squares:
+    def _make_recursion(self, objective: Objective, start: Floats) -> Recursion:
+        options, run = self.options, self.run
+        if options.optimizer == "lm" and not objective.is_sum_of_squares:
             raise ValueError(
                 'optimizer="lm" needs f to be a sum of squares with positive weights, such as '
                 'np.sum(residuals**2); use optimizer="cg"'
             )
-        uses_squares = asked != "cg" and objective.is_sum_of_squares
+        uses_squares = options.optimizer != "cg" and objective.is_sum_of_squares
         name = "Levenberg-Marquardt" if uses_squares else "conjugate gradients"
         self.structure = f"terms: {len(objective)}, shapes: {len(objective.shapes)}, by {name}"
-        return levenberg_marquardt if uses_squares else conjugate_gradients
+        if not uses_squares:
+            return Recursion(objective, start, conjugate_gradients, 1e-13, options, run.rng)
+        # A Gauss-Newton step gains a good part of what is left, which a line search need not.
+        tolerance = min(max(run.rtol / 100, 1e-13), 1e-8)
+        return Recursion(objective, start, levenberg_marquardt, tolerance, options, run.rng)
 
-    def look(self, recursion: Recursion) -> None:
-        """Remember the present point if it is the best, by all terms with none simplified."""
-        value = recursion.whole.values(recursion.x).sum()
-        if value < self._best_value:
-            self._best, self._best_value = recursion.x.copy(), value
 
-    def _offer(self) -> None:
-        if self._best is not None and self.run.incumbent.offer(self._best[:, None])[0] < math.inf:
-            self._offered_value = self._best_value
-        # A point that intervals cannot prove defined must not hide the next best.
-        self._best, self._best_value = None, self._offered_value
+class Scout(RecursiveDecomposition):
+    """RDIS within `"auto"`. It ends at once, with no `structure`, unless the terms are sparse."""
+
+    @property
+    def largest_share(self) -> float:
+        """The share of the variables that the largest independent part has."""
+        sizes = self._recursion.whole.sizes if self._recursion else np.ones(1)
+        return float(sizes.max(initial=1) / max(sizes.sum(), 1))
+
+    def improve(self, recursion: Recursion) -> Iterator[None]:
+        incumbent = self.run.incumbent
+        yield from recursion.polish()
+        while True:
+            self.look(recursion)
+            self.offer()
+            recursion.adopt(incumbent.x[:, 0])  # the prover may have found better
+            yield from recursion.make_pass()
+
+    def _suits(self, objective: Objective) -> bool:
+        is_sparse = 4 * objective.reads.nnz <= len(objective) * len(objective.lo)
+        return is_sparse and objective.touching(objective.lo < objective.hi).any()
