@@ -80,17 +80,21 @@ def plot_races(races, path, label, scale="linear"):
     """One panel of value against time for each of the named races."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(0.6 + 3.4 * len(races), 3.2), layout="constrained")
+    width = min(3.4, 13 / len(races))
+    figure = Figure(figsize=(0.6 + width * len(races), 3.2), layout="constrained")
+    lines = {}
     panels = figure.subplots(1, len(races), squeeze=False)[0]
     for axes, (title, traces) in zip(panels, races.items(), strict=True):
         for name, rows in traces.items():
-            axes.step(*rows.T, where="post", label=name)
-        axes.set(title=title, xlabel="CPU seconds", yscale=scale, xlim=(0, None))
+            colour = lines[name].get_color() if name in lines else f"C{len(lines)}"
+            (lines[name],) = axes.step(*rows.T, where="post", color=colour)
+        axes.set_title(title, fontsize="medium")
+        axes.set(xlabel="CPU seconds", yscale=scale, xlim=(0, None))
         finals = [rows[-1, 1] for rows in traces.values()]
         if scale == "linear" and np.ptp(finals) > 0:  # the start would dwarf the differences
             axes.set_ylim(min(finals) - 0.08 * np.ptp(finals), max(finals) + 0.5 * np.ptp(finals))
     panels[0].set_ylabel(label)
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
     figure.savefig(path, dpi=80)
 
 

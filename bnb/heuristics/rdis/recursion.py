@@ -25,6 +25,7 @@ _DRAWS_PER_VARIABLE, _MOST_DRAWS = 8, 48
 # How often a restart has restarts inside it. Always would cost 2 ** depth.
 _NESTING = 0.1
 _SMALL_PIECES = (3, 64)  # the range of the size limit, when a large cutset is held still
+_FIRST_PIECES = (3, 12, 12)
 
 
 class Recursion:
@@ -46,6 +47,7 @@ class Recursion:
         )
         # Whether `x` is worth a look, rather than in the middle of a restart.
         self.is_settled = True
+        self._last_pass: tuple[float, int] | None = None  # its gain and its work
         # Where a bound is infinite, random values come from around the start.
         reach = 10 * (1 + np.abs(x))
         self._lo = np.where(np.isfinite(objective.lo), objective.lo, x - reach)
@@ -64,11 +66,15 @@ class Recursion:
 
     def make_pass(self) -> Iterator[None]:
         """Go through the recursion once, on new cutsets, so that no variable is always in one."""
-        x, whole = self.x, self.whole
-        began, top = self.objective.work, Level(whole, self.options, self.rng)
+        x, whole, options = self.x, self.whole, self.options
+        first = whole.values(x)
+        is_large = whole.sizes.max() > _SMALL_PIECES[0]
+        if options.inner_restarts and options.cutsets == "partition" and is_large:
+            yield from self._solve_small_pieces()
+        began, top = self.objective.work, Level(whole, options, self.rng)
         yield
         saved, before = x[whole.variables], whole.values(x)
-        if self.options.inner_restarts:
+        if options.inner_restarts:
             yield from self._solve(top, has_values=True, restarts=True)
         else:
             x[whole.variables] = self.uniform(whole.variables)
@@ -76,39 +82,46 @@ class Recursion:
                 yield from self._solve(top, has_values, restarts=False)
         yield from self.optimizer(whole, x, *_JOINT)
         after = whole.keep_better(x, saved, before)
-        if self.options.inner_restarts and top.order is not None:
-            yield from self._solve_small_pieces((before - after).sum(), self.objective.work - began)
-        if (whole.values(x) < before).any():
+        self._last_pass = (before - after).sum(), self.objective.work - began
+        if (after < first).any():
             yield from self.polish()
 
-    def _solve_small_pieces(self, gain: float, work: int) -> Iterator[None]:
+    def _solve_small_pieces(self) -> Iterator[None]:
         """Hold ever new cutsets that leave only small pieces, and solve those.
 
         A large component is rarely improved by a restart, but one of its many small pieces often
-        is. This goes on while it gains faster than the last `gain` for its `work`, within limits.
+        is. This goes on while it gains faster than the last whole recursion did, within limits.
         """
-        objective, x, whole, rng = self.objective, self.x, self.whole, self.rng
-        began, first = objective.work, whole.values(x).sum()
-        while (spent := (objective.work - began) / work) < 4:
-            if spent > 0.3 and not first - whole.values(x).sum() > gain * spent:
-                break
-            limit = int(np.exp(rng.uniform(*np.log(_SMALL_PIECES))))
-            if rng.random() < 0.5:
-                order = dissection_order(objective, whole.terms, whole.variables, rng)
-            else:
-                order = rng.permutation(whole.variables)
-            rest = find_pieces(objective, whole.has_term, order, np.full(len(order), limit))[0] >= 0
-            pieces = Components(objective, whole.has_term, rest)
-            yield
-            saved, before = x[pieces.variables], pieces.values(x)
-            terms = objective.varying(pieces.has_term, rest, x, self.options.epsilon)
-            if terms.any():
-                level = Level(Components(objective, terms, rest), self.options, rng)
-                yield from self._solve(level, has_values=True, restarts=True)
-            if self.options.epsilon:
-                yield from self.optimizer(pieces, x, *_JOINT)
-            pieces.keep_better(x, saved, before)
+        objective, x, whole = self.objective, self.x, self.whole
+        if self._last_pass is None:
+            for limit in _FIRST_PIECES:
+                yield from self._solve_pieces(limit)
+        else:
+            (gain, work), began, first = self._last_pass, objective.work, whole.values(x).sum()
+            while (spent := (objective.work - began) / work) < 4:
+                if spent > 0.3 and not first - whole.values(x).sum() > gain * spent:
+                    break
+                yield from self._solve_pieces(int(np.exp(self.rng.uniform(*np.log(_SMALL_PIECES)))))
         yield from self.optimizer(whole, x, *_JOINT)
+
+    def _solve_pieces(self, limit: int) -> Iterator[None]:
+        objective, x, whole, rng = self.objective, self.x, self.whole, self.rng
+        # Dissection gives compact pieces, but on a tree or a chain nearly the same ones each time.
+        if self._last_pass is not None and rng.random() < 0.5:
+            order = dissection_order(objective, whole.terms, whole.variables, rng)
+        else:
+            order = rng.permutation(whole.variables)
+        rest = find_pieces(objective, whole.has_term, order, np.full(len(order), limit))[0] >= 0
+        pieces = Components(objective, whole.has_term, rest)
+        yield
+        saved, before = x[pieces.variables], pieces.values(x)
+        terms = objective.varying(pieces.has_term, rest, x, self.options.epsilon)
+        if terms.any():
+            level = Level(Components(objective, terms, rest), self.options, rng)
+            yield from self._solve(level, has_values=True, restarts=True)
+        if self.options.epsilon:
+            yield from self.optimizer(pieces, x, *_JOINT)
+        pieces.keep_better(x, saved, before)
 
     def _solve(self, level: Level, has_values: bool, restarts: bool) -> Iterator[None]:
         """Set the level's variables, and restart for as long as that helps many components."""

@@ -24,6 +24,7 @@ _FEWEST_VARIABLES = 32
 _GRACE_SECONDS, _GRACE_STEPS = 1.0, 30
 # RDIS's time against that of a prover that has found structure, and so stands a chance.
 _SMALL_SHARE = 0.2
+_PATIENCE_SECONDS = 0.5
 
 
 def start_with_scout(run: Run, start_prover: Callable[[Run], Solver]) -> Solver:
@@ -42,6 +43,7 @@ class Scouted(Solver):
         self._prover: Solver | None = None
         self._scout: Scout | None = None
         self._prover_seconds = self._scout_seconds = self._longest_step = 0.0
+        self._useful_seconds = 0.0  # RDIS's time up to its last better point
         self._prover_steps = self._scout_steps = 0
 
     @property
@@ -50,10 +52,12 @@ class Scouted(Solver):
         return "; ".join(parts + ["points from RDIS"] * bool(self._scout and self._scout.structure))
 
     def step(self) -> None:
-        began = self.run.budget.elapsed
+        began, upper = self.run.budget.elapsed, self.run.incumbent.upper[0]
         if self._is_scouts_turn():
             scout = self._step_scout()
             self._scout_seconds += self.run.budget.elapsed - began
+            if self.run.incumbent.upper[0] < upper - self.run.tolerances()[0]:
+                self._useful_seconds = self._scout_seconds
             if scout.exhausted and scout.structure and self.run.budget.max_time < math.inf:
                 # With a time limit, it ends only at that, or a moment before.
                 self.exhausted = Status.TIME_LIMIT
@@ -116,6 +120,8 @@ class Scouted(Solver):
             return self._scout_seconds < min(first, budget.max_time / 3) or first > left
         earned = self._prover_seconds - min(_GRACE_SECONDS, budget.max_time / 10)
         share = _SMALL_SHARE if prover.structure else 1.0
+        if self._scout_seconds > 3 * self._useful_seconds + _PATIENCE_SECONDS:
+            share /= 10
         return self._scout_seconds < share * earned or self._longest_step > left
 
     def _first_step_seconds(self) -> float:

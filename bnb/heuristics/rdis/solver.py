@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _WORK_PER_STEP = 5e7
 _DEFAULT_WORK = 2e8  # times the cube root of the number of variables
 _DEFAULT_NODE_WORK = 2000  # or this for each node, if that is more
+_LAST_POLISH = 0.93  # of the budget
 _OFFER_WORK = 200  # for each node: this much passes between offers, which sweep the whole graph
 
 
@@ -57,7 +58,7 @@ class RecursiveDecomposition(Heuristic):
         if self.options.passes is not None or run.budget.max_time < math.inf:
             most_work = math.inf
         stepped = offered = 0
-        for _ in self.improve(recursion):
+        for _ in self._improve_and_polish(recursion, most_work):
             if objective.work >= most_work:
                 return
             waited = (objective.work - stepped) / _WORK_PER_STEP
@@ -94,6 +95,23 @@ class RecursiveDecomposition(Heuristic):
             self._offered_value = self._best_value
         # A point that intervals cannot prove defined must not hide the next best.
         self._best, self._best_value = None, self._offered_value
+
+    def _improve_and_polish(self, recursion: Recursion, most_work: float) -> Iterator[None]:
+        """Go back to the best point shortly before the end, and descend from it."""
+        budget = self.run.budget
+        for _ in self.improve(recursion):
+            yield
+            spent = max(self.work / most_work, budget.elapsed / max(budget.max_time, 1e-9))
+            if spent > _LAST_POLISH and self.options.passes is None:
+                break
+        else:
+            return
+        self.look(recursion)
+        self.offer()
+        recursion.adopt(self.run.incumbent.x[:, 0])
+        recursion.is_settled = True
+        # Time that the descent leaves over is still used.
+        yield from recursion.polish() if most_work < math.inf else self.improve(recursion)
 
     def _suits(self, objective: Objective) -> bool:
         return True

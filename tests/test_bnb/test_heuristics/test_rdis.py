@@ -5,12 +5,14 @@ import pytest
 import scipy.optimize
 
 import bnb
-from bnb.heuristics.rdis import normal_equations
+from bnb.heuristics.rdis import normal_equations, solver
+from bnb.heuristics.rdis import objective as objective_module
 from bnb.heuristics.rdis.components import Components
 from bnb.heuristics.rdis.conjugate_gradients import conjugate_gradients
 from bnb.heuristics.rdis.levels import Level
 from bnb.heuristics.rdis.levenberg_marquardt import levenberg_marquardt
 from bnb.heuristics.rdis.objective import Objective
+from bnb.parallel.threads import Threads
 from bnb.problem import Problem
 from examples.papers.rdis_sinusoid import sinusoid
 from intervalad.engine import bind, extract, trace
@@ -213,3 +215,59 @@ def test_what_cannot_be_honoured_is_refused():
             bnb.minimize(f, [(0, 1)] * 2, method=bnb.RDIS(optimizer="lm"))
     with pytest.raises(ValueError, match="all_minimizers"):
         bnb.minimize(rosenbrock, [(0, 1)] * 2, method="rdis", all_minimizers=True)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        lambda r: r @ r / 2,
+        lambda r: np.mean(r * r),
+        np.linalg.norm,
+        lambda r: np.linalg.norm(r) ** 2,
+        lambda r: np.sum(np.linalg.norm(r.reshape(2, -1), axis=0) ** 2),
+        lambda r: 3 * np.log(1 + np.sqrt(np.mean(r**2)) ** 2),
+    ],
+    ids=["dot", "mean", "norm", "squared-norm", "squared-distances", "logarithm"],
+)
+def test_residuals_are_recognised_however_the_sum_is_written(measure):
+    def f(x):
+        return measure(np.concatenate([10 * (x[1:] - x[:-1] ** 2), 1 - x[:-1]]))
+
+    method = bnb.RDIS(optimizer="lm", passes=0)
+    result = bnb.minimize(f, [(-5, 5)] * 20, method=method, x0=np.full(20, 2.0))
+    assert result.structure.startswith("terms: 38,")
+    assert result.x == pytest.approx(1, abs=1e-6)
+
+
+def test_a_root_that_limits_the_domain_is_kept():
+    result = bnb.minimize(lambda x: np.sqrt(np.sum(x) - 1), [(0, 1)] * 5, method=bnb.RDIS(passes=0))
+    assert result.structure.startswith("terms: 1,")
+    assert 0 <= result.upper < 0.1
+
+
+@pytest.mark.parametrize("optimizer", ["cg", "lm"])
+def test_threads_give_the_same_descent(optimizer, monkeypatch):
+    monkeypatch.setattr(objective_module, "SHARED_WORK", 0)
+    monkeypatch.setattr(normal_equations, "SHARED_WORK", 1)
+    shared, share = [], Threads.map
+
+    def spy(threads, function, items):
+        shared.append(len(items))
+        return share(threads, function, items)
+
+    method, start = bnb.RDIS(optimizer=optimizer, passes=0), np.linspace(-2, 2, 200)
+    alone = bnb.minimize(rosenbrock, [(-2, 0.5)] * 200, method=method, x0=start.clip(max=0.5))
+    monkeypatch.setattr(Threads, "map", spy)
+    together = bnb.minimize(
+        rosenbrock, [(-2, 0.5)] * 200, method=method, x0=start.clip(max=0.5), workers=3
+    )
+    assert max(shared) > 1
+    assert together.x == pytest.approx(alone.x, abs=1e-9)
+
+
+def test_a_budget_that_ends_within_a_pass_leaves_a_local_minimum(monkeypatch):
+    monkeypatch.setattr(solver, "_DEFAULT_WORK", 3e7)
+    f, bounds = sinusoid(8)
+    result = bnb.minimize(f, bounds, method="rdis")
+    slopes = [f(result.x + 1e-30j * unit).imag * 1e30 for unit in np.eye(len(bounds))]
+    assert np.abs(slopes).max() < 1e-2
