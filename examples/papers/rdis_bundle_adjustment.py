@@ -117,7 +117,7 @@ def main(argv=None):
     options = parser.parse_args(argv)
     whole = read_scene(options.file)
     # Cameras, points and seconds.
-    sizes = [(5, 100, 4), (12, 500, 8), (25, 2000, 16), (49, 7776, 32)]
+    sizes = [(5, 100, 2), (12, 500, 4), (25, 2000, 8), (49, 7776, 16)]
     scene, sizes = (whole, sizes) if options.full else (subset(whole, 5, 150), [(3, 30, 0.4)])
     warm_up()
     title = f"{scene.cameras.size + scene.points.size:,} variables, file's start"

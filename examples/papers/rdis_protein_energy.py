@@ -88,7 +88,7 @@ class SideChains:
         self.axes = (self.pivots - tails) / np.linalg.norm(self.pivots - tails, axis=1)[:, None]
 
     def _find_pairs(self, radii, bonds):
-        """Atoms over three bonds apart that move against each other, and can come into contact."""
+        """Atoms over three bonds apart that move against each other, within balls that touch."""
         moving = np.flatnonzero(self.turned_by[0] >= 0)
         if not len(moving):
             return moving, moving

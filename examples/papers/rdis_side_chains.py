@@ -49,6 +49,20 @@ def sweep(energy, start, epsilons, restarts, seed):
     return np.array(rows)
 
 
+def plot_sweep(rows, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.4, 2.6), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for axes, values, label in zip(
+        panels, rows.T[1:], ("CPU seconds", "least energy"), strict=True
+    ):
+        axes.plot([f"{epsilon:g}" for epsilon in rows[:, 0]], values, "o-")
+        axes.set(xlabel="epsilon", ylabel=label)
+    panels[0].set_ylim(0)
+    figure.savefig(path, dpi=80)
+
+
 def main(argv=None):
     parser = make_parser(__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="PDB files; the first gets the sweep")
@@ -63,13 +77,14 @@ def main(argv=None):
         print(f"{title}, {energy.n_residues} residues, {len(energy.depth):,} pairs of atoms")
         print(f"  {'as in the file':<16}{energy(np.zeros(n)):>16,.1f}")
         starts.append(np.random.default_rng(options.seed).uniform(*energy.bounds.T))
-        seconds = options.seconds or (np.ceil(np.sqrt(n)) if options.full else 0.7)
+        seconds = options.seconds or (np.ceil(0.7 * np.sqrt(n)) if options.full else 0.7)
         races[title] = race(energy, energy.bounds, starts[-1], METHODS, seconds, options.seed)
-    epsilons, restarts = ((0, 0.01, 0.1, 0.5, 1, 2, 10, 100), 20) if options.full else ((0, 2), 1)
+    epsilons, restarts = ((0, 0.1, 1, 2, 10, 1e3, 1e4), 20) if options.full else ((0, 2), 1)
     print(f"{paths[0].stem}, RDIS-NRR, restarts: {restarts}")
     rows = sweep(energies[0], starts[0], epsilons, restarts, options.seed)
     if options.plot:
         plot_races(races, options.plot, "least energy (kcal/mol)")
+        plot_sweep(rows, options.plot.with_stem(f"{options.plot.stem}-epsilon"))
     return races, rows
 
 

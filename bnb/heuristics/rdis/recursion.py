@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bnb.heuristics.rdis.components import Components
+from bnb.heuristics.rdis.conjugate_gradients import conjugate_gradients
 from bnb.heuristics.rdis.levels import Level
 from bnb.heuristics.rdis.objective import CALL_WORK, UNDEFINED, Objective
 from bnb.heuristics.rdis.partition import dissection_order, find_pieces
@@ -19,7 +20,7 @@ Optimizer = Callable[[Components, Floats, int, float], Iterator[None]]
 
 # Iterations and relative tolerance. Inner descents stop early, since their values soon change.
 _ROUGH, _JOINT = (5, 1e-4), (12, 1e-6)
-_FINE_ITERATIONS = 200
+_FIRST_ITERATIONS, _FINE_ITERATIONS = 25, 200
 _MOST_RESTARTS = 10
 _DRAWS_PER_VARIABLE, _MOST_DRAWS = 8, 48
 # How often a restart has restarts inside it. Always would cost 2 ** depth.
@@ -57,6 +58,12 @@ class Recursion:
         """Descend on the true objective, in all variables at once."""
         return self.optimizer(self.whole, self.x, _FINE_ITERATIONS, self.tolerance)
 
+    def first_descent(self) -> Iterator[None]:
+        """Conjugate gradients creep on for long, to a point that the first pass then leaves."""
+        if self.optimizer is conjugate_gradients and self.options.passes != 0:
+            return self.optimizer(self.whole, self.x, _FIRST_ITERATIONS, self.tolerance)
+        return self.polish()
+
     def adopt(self, point: Floats) -> None:
         """Take the values of another point in each component where they are better."""
         x, whole = self.x, self.whole
@@ -67,7 +74,7 @@ class Recursion:
     def make_pass(self) -> Iterator[None]:
         """Go through the recursion once, on new cutsets, so that no variable is always in one."""
         x, whole, options = self.x, self.whole, self.options
-        first = whole.values(x)
+        first, is_first = whole.values(x), self._last_pass is None
         is_large = whole.sizes.max() > _SMALL_PIECES[0]
         if options.inner_restarts and options.cutsets == "partition" and is_large:
             yield from self._solve_small_pieces()
@@ -83,7 +90,7 @@ class Recursion:
         yield from self.optimizer(whole, x, *_JOINT)
         after = whole.keep_better(x, saved, before)
         self._last_pass = (before - after).sum(), self.objective.work - began
-        if (after < first).any():
+        if is_first or (after < first).any():
             yield from self.polish()
 
     def _solve_small_pieces(self) -> Iterator[None]:

@@ -77,7 +77,7 @@ class RecursiveDecomposition(Heuristic):
 
     def improve(self, recursion: Recursion) -> Iterator[None]:
         """Move `recursion.x`, and yield after every evaluation."""
-        yield from recursion.polish()
+        yield from recursion.first_descent()
         for _ in itertools.islice(itertools.count(), self.options.passes):
             self.look(recursion)
             yield from recursion.make_pass()
@@ -110,8 +110,9 @@ class RecursiveDecomposition(Heuristic):
         self.offer()
         recursion.adopt(self.run.incumbent.x[:, 0])
         recursion.is_settled = True
-        # Time that the descent leaves over is still used.
-        yield from recursion.polish() if most_work < math.inf else self.improve(recursion)
+        yield from recursion.polish()
+        if most_work == math.inf:  # the time that is left over is still used
+            yield from self.improve(recursion)
 
     def _suits(self, objective: Objective) -> bool:
         return True
@@ -157,7 +158,7 @@ class Scout(RecursiveDecomposition):
 
     def improve(self, recursion: Recursion) -> Iterator[None]:
         incumbent = self.run.incumbent
-        yield from recursion.polish()
+        yield from recursion.first_descent()
         while True:
             self.look(recursion)
             self.offer()

@@ -91,10 +91,10 @@ def test_the_energy_of_one_serine(tmp_path):
     energy = SideChains(read_protein(tmp_path / "a.pdb"))
     places = energy.positions
     turn = Rotation.from_rotvec(2 * places[4] / np.linalg.norm(places[4]))
-    # OG is over three bonds from O and from the glycine; O and the next CA are out of its reach.
-    assert [pair.tolist() for pair in energy.pairs] == [[5], [6]]
-    ratio = (1.55 + 1.75) / np.linalg.norm(turn.apply(places[5]) - places[6])
-    expected = np.sqrt(0.1591 * 0.2384) * (ratio**12 - 2 * ratio**6)
+    # OG is over three bonds from O and from the glycine's N and CA.
+    distances = np.linalg.norm(turn.apply(places[5]) - places[[3, 6, 7]], axis=1)
+    ratios = (1.55 + np.array([1.55, 1.75, 2.0])) / distances
+    expected = np.sqrt(0.1591 * np.array([0.1591, 0.2384, 0.12])) @ (ratios**12 - 2 * ratios**6)
     assert energy(np.array([2.0])) == pytest.approx(expected)
 
 
