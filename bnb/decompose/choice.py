@@ -28,11 +28,13 @@ class Chooser:
         cut = best_cut(run.problem) if depth < _DEEPEST else None
         if cut is None:
             return _start_uncut(run)
+        is_flat = bool(cut.sizes.max() == 1)
         # Tables bound a part of one variable as well as a search over its value would.
-        if not cut.is_monotone and cut.sizes.max() == 1 and (tables := start_dynamic_program(run)):
+        if not cut.is_monotone and is_flat and (tables := start_dynamic_program(run)):
             return tables
         separated = Separated(run, cut, partial(self._subproblem, run, depth + 1), _start_uncut)
-        return Race(separated, _start_uncut)
+        # One step of the dense search often closes a small problem, and nested cuts take longer.
+        return Race(separated, _start_uncut, early=depth == 0 and not is_flat)
 
     def _subproblem(self, parent: Run, depth: int, problem: Problem) -> Subproblem:
         key = _content(problem)

@@ -148,7 +148,9 @@ def best_cut(problem: Problem) -> Cut | None:
     # Go down as far as f is monotone. Whatever lies above such a cut needs no search.
     monotone = opens & _is_monotone_in_children(problem, tree, opens)
     if monotone[top]:
-        cut = Cut.at(problem, tree, _frontier(problem, tree, monotone, top))
+        nodes = _frontier(problem, tree, monotone, top)
+        stops_short = len(nodes) == 1 and only_child[nodes[0]] >= 0  # the cut below does more
+        cut = None if stops_short else Cut.at(problem, tree, nodes)
         if cut is not None and cut.is_monotone:
             return cut
     if only_child[top] >= 0:  # f is a function of one value

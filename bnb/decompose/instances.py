@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnb.decompose.race import Shortcut
+from bnb.decompose.race import USUAL_SHARE, Shortcut
 from bnb.decompose.subproblem import Start, Subproblem
 from bnb.problem import Ends, Problem
 from bnb.result import Status
@@ -29,7 +29,7 @@ def instance_of(family: Problem, k: int) -> Problem:
 class OneByOne(Shortcut):
     """Steps the instances whose gaps are open, in turn."""
 
-    rival_share = 0.25
+    rival_share = USUAL_SHARE
 
     def __init__(self, run: Run, start: Start) -> None:
         self.run, self._start = run, start

@@ -14,8 +14,11 @@ from intervalad.engine import Floats
 # Work is estimated from counts, in about nanoseconds, so that a solve can be repeated exactly.
 _STEP = 1e6
 _SETUP = 3e6
+_EARLY_WORK = 3e7
 _LAST_CHANCE = 1e8
 _COARSE_COVER = 256  # boxes
+
+USUAL_SHARE = 0.25
 
 
 class Shortcut(Solver):
@@ -26,15 +29,21 @@ class Shortcut(Solver):
 
 
 class Race(Solver):
-    """Both solvers share the incumbent, and the better lower bound counts."""
+    """Both solvers share the incumbent, and the better lower bound counts.
 
-    def __init__(self, shortcut: Shortcut, start_rival: Start) -> None:
+    If `early`, the rival of a small problem has the second step, and its usual share for a while.
+    """
+
+    def __init__(self, shortcut: Shortcut, start_rival: Start, early: bool = False) -> None:
         self.run, self.shortcut, self._start_rival = shortcut.run, shortcut, start_rival
         self._rival: Solver | None = None
         n, size = self.run.problem.n, len(self.run.problem.graph)
         self._box_costs = 500 + 20 * size / n, 500 + 200 * n + 10 * size
         # The rival starts in debt for its derivatives, so a quick shortcut never pays for them.
         self._debt = _SETUP + 200.0 * n * size
+        self._early_work = 0.0
+        if early and self._debt < 2 * _SETUP:
+            self._debt, self._early_work = USUAL_SHARE * 2 * _STEP, _EARLY_WORK
         self._last_chance = _LAST_CHANCE
         self._resumed: list[Part] = []  # kept for the rival, until it starts
 
@@ -54,8 +63,10 @@ class Race(Solver):
             self._debt += _STEP + (budget.nboxes - before) * self._box_costs[1]
         elif not shortcut.exhausted:
             shortcut.step()
-            work = _STEP + (budget.nboxes - before) * self._box_costs[0]
-            self._debt -= min(shortcut.rival_share, 1.0) * work
+            work = 2 * _STEP + (budget.nboxes - before) * self._box_costs[0]
+            share = max(shortcut.rival_share, USUAL_SHARE if self._early_work > 0 else 0.0)
+            self._debt -= min(share, 1.0) * work
+            self._early_work -= work
             if shortcut.exhausted:
                 self._debt, self._last_chance = self._debt - self._last_chance, 0.0
         if self._rival is not None and self._rival.exhausted is Status.UNBOUNDED:

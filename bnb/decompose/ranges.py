@@ -65,6 +65,14 @@ class Ranges:
                     found.append((subproblem, least))
         return found
 
+    def offer(self, points: Floats) -> None:
+        """Offer each subproblem its share of one point for each instance."""
+        for family, subproblem in self.subproblems:
+            shares = points[family.variables, family.box]
+            subproblem.run.incumbent.offer(shares, family.instance)
+            if family.problem.n_instances == 1:
+                subproblem.run.start = shares[:, 0]
+
     def update(self) -> None:
         """Take in what the subproblems have found."""
         for family, subproblem in self.started():

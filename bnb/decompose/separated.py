@@ -14,7 +14,7 @@ import numpy as np
 
 from bnb.decompose.cover import cover
 from bnb.decompose.cut import Cut, directions
-from bnb.decompose.race import Shortcut
+from bnb.decompose.race import USUAL_SHARE, Shortcut
 from bnb.decompose.ranges import Ranges
 from bnb.decompose.subproblem import Start, Subproblem
 from bnb.problem import Ends, Problem
@@ -32,7 +32,6 @@ _SHORTEST_ROUND = 4000
 _SHARES = (0.45, 1e-2, 1e-5)
 # An unbounded adjoint asks for no tolerance at all. This much of an end's gap is asked instead.
 _DEEPEST_CUT = 1e-9
-_RIVAL_SHARE = 0.25
 _ROUNDING = 1e-9
 
 
@@ -76,7 +75,7 @@ class Separated(Shortcut):
         if self.is_monotone:
             return 0.0  # the same search runs on the parts, with fewer variables
         if not self.exhausted:
-            return _RIVAL_SHARE
+            return USUAL_SHARE
         # A gap far beyond rounding is left by values that the parts jump over.
         upper = self.run.incumbent.upper
         is_rounding = upper - self._lower < _ROUNDING * (1 + np.abs(upper))
@@ -101,9 +100,10 @@ class Separated(Shortcut):
         """The whole solve, which pauses after each short piece of work."""
         self._raise_lower(try_best_case(self.run, Contractor(self.run.problem.graph)))
         self.run.budget.nboxes += len(self._lower)
-        if (self._lower >= self.run.targets()).all():
-            yield
+        yield
         cut, ranges = self.cut, self.ranges
+        if self.run.start is not None:
+            ranges.offer(self.run.start[:, None])
         wanted = np.ones(ranges.proven.shape, bool)
         widths = (cut.domain.hi - cut.domain.lo)[: len(cut)]
         atol = self._tolerances(cut.on_domain.derivative(1), np.stack([widths, widths]))
