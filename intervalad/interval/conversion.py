@@ -64,7 +64,7 @@ def exact_ends(value: Any) -> tuple[Exact, Exact] | None:
 def _exact(value: Any) -> Exact:
     if isinstance(value, np.ndarray) and not value.shape:
         value = value[()]
-    if isinstance(value, float | np.bool_):
+    if isinstance(value, float | np.bool_) or (type(value) is int and abs(value) <= 2**53):
         return float(value)
     if hasattr(value, "_mpf_"):
         return _from_mpmath(value._mpf_)

@@ -3,11 +3,22 @@
 INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
 """
 
+import itertools
 import os
+from functools import partial
 
+import numpy as np
 import pytest
 
 import bnb
+import intervalad as ia
+from bnb import IntervalSearch
+from bnb.budget import Budget
+from bnb.decompose.choice import Chooser
+from bnb.decompose.cut import best_cut
+from bnb.decompose.separated import Separated
+from bnb.problem import Problem
+from bnb.run import Run
 from tests.random_programs import KINKED, SMOOTH, check_bracket
 from tests.separable_programs import separable_program, separable_programs
 
@@ -33,3 +44,42 @@ def test_continuous_programs_are_certified():
     programs = {seed: separable_program(seed, SMOOTH | KINKED) for seed in range(FIRST, LAST, 2)}
     results = {seed: bnb.minimize(p, p.bounds, max_boxes=300_000) for seed, p in programs.items()}
     assert [seed for seed, result in results.items() if not result.certified] == []
+
+
+@pytest.mark.parametrize("first", range(FIRST, LAST, 50))
+def test_whole_variables_against_enumeration(first):
+    for _, program in separable_programs(range(first, first + 25)):
+        if (n := len(program.bounds)) < 6:
+            values = map(program.exact, itertools.product([-1, 0, 1], repeat=n))
+            least = min((value for value in values if value is not None), default=np.inf)
+            result = bnb.minimize(program, [(-1, 1)] * n, integrality=[True] * n, max_boxes=10_000)
+            assert result.lower <= least <= result.upper, program
+
+
+@pytest.mark.parametrize("first", range(FIRST, LAST, 50))
+def test_live_boxes_meet_every_cluster_of_minimisers_at_every_step(first):
+    checked = 0
+    for seed in range(first, first + 25):
+        program = separable_program(seed, SMOOTH | KINKED, most=4)
+        dense = bnb.minimize(
+            program, program.bounds, method="interval", all_minimizers=True, max_boxes=20_000
+        )
+        run = start_run(program, program.bounds)
+        if "limit" in dense.message or not dense.certified or not (cut := best_cut(run.problem)):
+            continue
+        chooser, checked = Chooser(), checked + 1
+        solver = Separated(run, cut, partial(chooser._subproblem, run, 1), IntervalSearch()._start)
+        for step in range(8):
+            with np.errstate(all="ignore"):
+                solver.step()
+                live = solver.live_boxes(limit := (1, 50)[step % 2])
+            assert live.size <= limit
+            for lo, hi in zip(dense.minimizers.lo, dense.minimizers.hi, strict=True):
+                meets = ((hi >= live.lo.T) & (lo <= live.hi.T)).all(axis=1)
+                assert (meets & (live.lower <= dense.upper)).any(), (seed, step)
+    assert checked > 5
+
+
+def start_run(f, bounds):
+    problem = Problem(ia.record(f, len(bounds))._graph, *np.array(bounds).T[..., None].copy())
+    return Run(problem, Budget(), 1e-6, 0.0, np.random.default_rng(0), all_minimizers=True)
