@@ -21,8 +21,8 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Relaxation,
     Growth,
     Lagrangian,
-    RationalFit,
     LeastSquares,
+    RationalFit,
     Taylor,
     TangentPlane,
 )

@@ -129,10 +129,11 @@ class Search(Solver):
                 self._apply(rule, batch, settled)
         self._polish(batch)
         self._set_aside(batch, settled, "value")
+        share = 1 - batch.size / max(boxes.size, 1)
         for rule, pace in self._paces.items():
             if (size := batch.size) and pace.is_due():
                 self._apply(rule, batch, settled)
-                pace.record(1 - batch.size / size, rule.cost() / self._cost)
+                pace.record(1 - batch.size / size, rule.cost() / self._cost, share)
         return self._split(batch, settled)
 
     def absorb(self, outcome: Outcome) -> None:

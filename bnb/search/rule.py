@@ -53,6 +53,8 @@ class Pace:
         self._left -= 1
         return self._left < 0
 
-    def record(self, closed_share: float, relative_cost: float) -> None:
-        pays = closed_share * self._DESCENDANTS >= min(relative_cost, 0.3 * self._DESCENDANTS)
+    def record(self, closed_share: float, relative_cost: float, steady_share: float) -> None:
+        """The steady rules closed `steady_share` at a cost of one. If that is little, bear more."""
+        price = min(relative_cost, 0.3 * self._DESCENDANTS) * min(3 * steady_share + 0.05, 1)
+        pays = closed_share * self._DESCENDANTS >= price
         self._left = self._rest = 0 if pays else min(2 * self._rest + 1, self._LONGEST_REST)
