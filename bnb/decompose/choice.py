@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from bnb.decompose.cut import best_cut
-from bnb.decompose.dynamic import find_plan, start_dynamic_program
+from bnb.decompose.dynamic import DynamicProgram, find_plan
 from bnb.decompose.instances import OneByOne, instance_of
 from bnb.decompose.race import Race
 from bnb.decompose.separated import Separated
@@ -30,7 +30,7 @@ class Chooser:
             return _start_uncut(run)
         is_flat = bool(cut.sizes.max() == 1)
         # Tables bound a part of one variable as well as a search over its value would.
-        if not cut.is_monotone and is_flat and (tables := start_dynamic_program(run)):
+        if not cut.is_monotone and is_flat and (tables := _start_tables(run)):
             return tables
         separated = Separated(run, cut, partial(self._subproblem, run, depth + 1), _start_uncut)
         # One step of the dense search often closes a small problem, and nested cuts take longer.
@@ -47,10 +47,15 @@ class Chooser:
 def _start_uncut(run: Run) -> Solver:
     problem, start_dense = run.problem, IntervalSearch()._start
     if problem.n_instances == 1 and problem.parameters is None:
-        return start_dynamic_program(run) or start_dense(run)
+        return _start_tables(run) or start_dense(run)
     if problem.n > 2 and find_plan(instance_of(problem, 0)):
         return Race(OneByOne(run, _start_uncut), start_dense)
     return start_dense(run)
+
+
+def _start_tables(run: Run) -> Solver | None:
+    plan = find_plan(run.problem)
+    return plan and Race(DynamicProgram(run, plan), IntervalSearch()._start)
 
 
 def _content(problem: Problem) -> tuple[bytes, ...]:

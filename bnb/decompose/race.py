@@ -26,6 +26,8 @@ class Shortcut(Solver):
 
     # The rival's work, as a share of this solver's. It is infinite to hand over for good.
     rival_share: float
+    # Whether its progress lies in its own `cover`, rather than in subproblems.
+    has_own_cover = False
 
 
 class Race(Solver):
@@ -55,11 +57,7 @@ class Race(Solver):
         shortcut, budget = self.shortcut, self.run.budget
         before = budget.nboxes
         if self._is_rivals_turn():
-            if self._rival is None:
-                self._rival = self._start_rival(self.run)
-                if self._resumed:
-                    self._rival.restrict(self._resumed)
-            self._rival.step()
+            self._started_rival().step()
             self._debt += _STEP + (budget.nboxes - before) * self._box_costs[1]
         elif not shortcut.exhausted:
             shortcut.step()
@@ -88,7 +86,9 @@ class Race(Solver):
         return self._leader().live_boxes(limit)
 
     def cover(self) -> list[Part]:
-        # The shortcut's progress lies in its subproblems, which are saved by themselves.
+        if self.shortcut.has_own_cover and self._leader() is self.shortcut:
+            return self.shortcut.cover()
+        # Subproblems are saved by themselves.
         if self._rival is not None:
             return self._rival.cover()
         variables = tuple(range(self.run.problem.n))
@@ -96,6 +96,17 @@ class Race(Solver):
 
     def restrict(self, cover: list[Part]) -> None:
         self._resumed = cover
+        if self.shortcut.has_own_cover:
+            self.shortcut.restrict(cover)
+            if len(cover) == 1:  # a dense search made it, and leads until it is overtaken
+                self._started_rival()
+
+    def _started_rival(self) -> Solver:
+        if self._rival is None:
+            self._rival = self._start_rival(self.run)
+            if self._resumed:
+                self._rival.restrict(self._resumed)
+        return self._rival
 
     def _leader(self) -> Solver:
         if self._rival is not None and (self._rival.lower() > self.shortcut.lower()).all():

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from bnb.cover import Part, ranges_of
-from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_ranges, live_tuples
+from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_tuples
 from bnb.decompose.dynamic.messages import best_cells, pass_messages
 from bnb.decompose.dynamic.monotonicity import drop_monotone
 from bnb.decompose.dynamic.plan import Plan
@@ -30,8 +30,9 @@ from bnb.decompose.dynamic.tables import (
     values_of,
 )
 from bnb.decompose.dynamic.terms import TermBounder
+from bnb.decompose.race import Shortcut
 from bnb.result import Status
-from bnb.run import Run, Solver
+from bnb.run import Run
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats, Indices, rounding
 
@@ -41,20 +42,31 @@ _ROUND_WORK = 3_000  # the calls of a round
 _FIRST_ROWS = 2_000
 _MEMORY_SHARE = 0.75  # the rest is for the interpreter and the allocator
 
+# The dense search has rules that tables lack. It gets turns once a small problem proves slow, and
+# takes over a tiny one whose tables outgrow the memory.
+_PATIENCE = 3_000_000  # of work
+_RIVAL_SHARE = 0.05
+_SMALL, _TINY = 24, 12  # variables
+
 # Yields the work done since it last paused.
 Work = Iterator[float]
 
 
-class DynamicProgram(Solver):
+class DynamicProgram(Shortcut):
     """Minimises a sum along a tree decomposition. It drops no minimiser, whatever the tolerance.
 
-    Pass the `live_ranges` of an earlier solve as `cover` to search only there.
+    Every minimiser has a tuple of cells whose rows are live in all tables. Where it lies on a face
+    of the domain, that tuple has the face's own cell. If the infimum is not attained, the same
+    holds for the points of a sequence that tends to it.
     """
 
-    def __init__(self, run: Run, plan: Plan, cover: Cover | None = None) -> None:
-        self.run, self._plan, self._cover = run, plan, cover
+    has_own_cover = True
+
+    def __init__(self, run: Run, plan: Plan) -> None:
+        self.run, self._plan = run, plan
+        self._cover: Cover | None = None
         self.structure = f"dynamic programming on {len(plan.terms)} terms, width {plan.width}"
-        self.work_done = 0.0
+        self._work_done = 0.0
         self._n, self._lower = run.problem.n, -math.inf
         self._lo, self._hi = run.problem.lo[:, 0].copy(), run.problem.hi[:, 0].copy()
         # Where a bound is not a float, its face is the cell between the floats on either side.
@@ -73,6 +85,12 @@ class DynamicProgram(Solver):
         self._n_fresh = 0
         self._rounds = self._go_round()
 
+    @property
+    def rival_share(self) -> float:  # type: ignore[override]
+        if self.exhausted is Status.MEMORY_LIMIT and self._n <= _TINY:
+            return math.inf
+        return _RIVAL_SHARE if self._work_done > _PATIENCE and self._n <= _SMALL else 0.0
+
     def step(self) -> None:
         """Work to the end of a round, or through part of a long one."""
         done = next(self._rounds)
@@ -80,7 +98,7 @@ class DynamicProgram(Solver):
             if not (more := next(self._rounds)):
                 break
             done += more
-        self.work_done += done + _ROUND_WORK
+        self._work_done += done + _ROUND_WORK
         if self._lower == -math.inf and self.run.budget.limit_reached():
             self._bound_whole_domain()
 
@@ -90,10 +108,6 @@ class DynamicProgram(Solver):
     def live_boxes(self, limit: int) -> Boxes:
         lo, hi = live_tuples(self._tables, self._sections, self._plan.bags, self._upper, limit)
         return Boxes(lo, hi, self.lower().repeat(lo.shape[1]), np.zeros(lo.shape[1], np.intp))
-
-    def live_ranges(self) -> Cover:
-        """For each variable, ranges that hold its value in every minimiser."""
-        return live_ranges(self._tables, self._n, self._upper)
 
     def cover(self) -> list[Part]:
         return parts_of(self._tables, self._sections, self._upper)
@@ -178,7 +192,7 @@ class DynamicProgram(Solver):
                 now, rows = rows[:count], rows[count:]
                 batches = [now[start : start + size] for start in range(0, len(now), size)]
                 self.run_jobs([partial(bounder.bound, self._tables, batch) for batch in batches])
-                budget.nboxes += len(now)
+                budget.spend(nboxes=len(now))
                 yield len(now) * row_work
 
     def _drop_monotone(self) -> Work:

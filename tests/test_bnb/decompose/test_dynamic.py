@@ -1,0 +1,276 @@
+"""Dynamic programming on sparse sums. INTERVALAD_SEEDS="first:last" runs other random programs."""
+
+import os
+from fractions import Fraction
+from functools import reduce
+from itertools import combinations, pairwise, product
+
+import numpy as np
+import pytest
+
+import bnb
+from bnb.budget import Budget
+from bnb.cover import Part
+from bnb.decompose.dynamic import DynamicProgram, find_plan
+from bnb.decompose.dynamic.plan import eliminate
+from bnb.incumbent import Incumbent
+from bnb.methods.base import ALL_FEATURES, Method
+from bnb.problem import Ends, Problem
+from bnb.run import Run
+from examples.benchmarks.problems import LARGE, MINIMA, SUITE, eggholder, sextic_chain
+from intervalad.engine import extract
+from intervalad.tracing import bind, trace
+from tests.random_programs import (
+    KINKED,
+    OPERATIONS,
+    SMOOTH,
+    RandomProgram,
+    check_bracket,
+    random_bounds,
+    random_tree,
+)
+
+FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
+
+
+class TablesAlone(Method):
+    name, _honours = "tables", ALL_FEATURES
+
+    def _start(self, run):
+        plan = find_plan(run.problem, largest_bag=6)
+        return DynamicProgram(run, plan) if plan else bnb.IntervalSearch()._start(run)
+
+
+def make_problem(f, bounds, **fields):
+    lo, hi = np.array(bounds, float).T[:, :, None]
+    return Problem(extract(trace(bind(f, len(bounds))).graph), lo, hi, **fields)
+
+
+def start(f, bounds, atol=1e-6):
+    problem = make_problem(f, bounds)
+    run = Run(problem, Budget(), atol, 0.0, np.random.default_rng(0))
+    return DynamicProgram(run, find_plan(problem))
+
+
+def finish(solver):
+    with np.errstate(all="ignore"):
+        while not solver.exhausted and solver.lower()[0] < solver.run.targets()[0]:
+            solver.step()
+    return solver
+
+
+def ring(n):
+    return [(i, (i + 1) % n) for i in range(n)]
+
+
+def grid(width, length):
+    places = np.arange(width * length).reshape(length, width).tolist()
+    return [pair for line in (*places, *zip(*places, strict=True)) for pair in pairwise(line)]
+
+
+def sparse_program(seed, operations=None):
+    """Random terms on a chain, ring, ladder, tree, band or forest, in a shuffled order."""
+    rng = np.random.default_rng(seed)
+    names, n = list(operations or (SMOOTH, SMOOTH | KINKED, OPERATIONS)[seed % 3]), 6
+    scopes = [
+        grid(1, n),
+        ring(n),
+        grid(2, 3),
+        [(i, int(rng.integers(i))) for i in range(1, n)],
+        [(i, i + 1, i + 2) for i in range(n - 2)],
+        [(0, 1), (1, 2), (3, 4)],
+    ][rng.integers(6)] + [(i,) for i in rng.permutation(n)[:3]]
+    order, terms = rng.permutation(n), []
+    for scope in scopes:
+        parts = [random_tree(rng, [order[v]], int(rng.integers(2)), names) for v in scope]
+        joined = reduce(lambda a, b: (str(rng.choice(["sub", "mul"])), a, b), parts)
+        head = str(rng.choice(names))
+        terms.append((head, joined, parts[0])[: 1 + OPERATIONS[head][0]])
+    tree = reduce(lambda a, b: (str(rng.choice(["add", "add", "sub"])), a, b), terms)
+    return RandomProgram(tree, random_bounds(rng, n))
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST, 10))
+def test_bracket_holds_and_meets_that_of_the_dense_search(seed, monkeypatch):
+    for program in map(sparse_program, range(seed, seed + 10)):
+        dense = bnb.minimize(program, program.bounds, method="interval", max_boxes=3000)
+        with monkeypatch.context() as patch:
+            # A polished point caps the lower bound at the minimum, which would hide a wrong one.
+            patch.setattr(Incumbent, "polish", lambda *args: None)
+            limits = {"max_boxes": 30_000, "max_memory": 2**24}
+            result = bnb.minimize(program, program.bounds, method=TablesAlone(), **limits)
+        check_bracket(program, result)
+        assert max(dense.lower, result.lower) <= min(dense.upper, result.upper), program
+
+
+def test_smooth_sparse_programs_are_certified():
+    for program in (sparse_program(seed, SMOOTH) for seed in range(30)):
+        assert bnb.minimize(program, program.bounds, max_boxes=3_000_000).certified, program
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_bracket_holds_the_exact_minimum_of_a_multilinear_sum(seed):
+    rng = np.random.default_rng(seed)
+    pairs = grid(3, 3) if seed % 2 else ring(9)
+    weights = rng.normal(size=len(pairs)) * 10.0 ** rng.integers(-3, 4, len(pairs))
+    bounds = np.sort(rng.normal(size=(9, 2))).tolist()
+
+    def f(x, number=float):
+        return sum(number(w) * x[i] * x[j] for w, (i, j) in zip(weights, pairs, strict=True))
+
+    least = min(f([Fraction(v) for v in corner], Fraction) for corner in product(*bounds))
+    result = bnb.minimize(f, bounds, method=TablesAlone(), atol=0, rtol=1e-13)
+    assert result.certified
+    assert result.lower <= least <= result.upper
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("eggholder3", "eggholder10", "eggholder20", "rana4", "rosenbrock10"),
+        *("sine_envelope5", "sextic_chain170"),
+    ],
+)
+def test_chains_are_certified(name):
+    result = bnb.minimize(*(SUITE | LARGE)[name], max_boxes=2_000_000)
+    assert result.certified
+    assert "width 1" in result.structure
+    assert result.lower <= MINIMA[name] + 1e-9 * abs(MINIMA[name])
+
+
+def test_the_tree_sinusoid_agrees_with_dynamic_programming_on_a_grid():
+    children = np.arange(1, 121)
+
+    def f(x):
+        coupling = np.sin(x[children]) * np.sin(x[(children - 1) // 3])
+        return np.sum(0.6 * x + 0.1 * x**2) + 12 * np.sum(coupling)
+
+    points = np.arange(-10, 5, 0.01)
+    below = np.tile(0.6 * points + 0.1 * points**2, (4 + 1, 1))
+    for depth in (3, 2, 1, 0):
+        coupling = 12 * np.outer(np.sin(points), np.sin(points))
+        below[depth] += 3 * (below[depth + 1] + coupling).min(axis=1)
+    result = bnb.minimize(f, [(-20 * np.pi, 20 * np.pi)] * 121, max_boxes=2_000_000)
+    assert result.certified
+    assert result.lower <= below[0].min() <= result.upper + 0.05
+
+
+@pytest.mark.parametrize(("pairs", "width"), [(ring(30), 2), (grid(2, 15), 2), (grid(3, 6), 3)])
+def test_thin_graphs_are_certified_in_any_order(pairs, width):
+    n, brackets = np.max(pairs) + 1, []
+    for order in (np.arange(n), np.random.default_rng(0).permutation(n)):
+        a, b = order[np.array(pairs).T]
+
+        def f(x, a=a, b=b):
+            return np.sum((x**2 - 1) ** 2 + 0.1 * x) + np.sum(
+                np.sin(np.arange(len(a))) * x[a] * x[b]
+            )
+
+        result = bnb.minimize(f, [(-2, 2)] * n, max_boxes=1_000_000)
+        assert result.certified
+        assert f"width {width}" in result.structure
+        brackets.append((result.lower, result.upper))
+    assert max(lo for lo, _ in brackets) <= min(hi for _, hi in brackets)
+
+
+def test_work_grows_about_linearly_with_the_length():
+    short, long = (bnb.minimize(sextic_chain(n), [(-2.2, 2.2)] * n) for n in (40, 400))
+    assert short.certified and long.certified
+    assert long.nboxes < 20 * short.nboxes
+
+
+def wells(x):
+    """Zero at (t, -t, t, ...) for t = 1 and t = -1, and nowhere else."""
+    return np.sum(np.abs(x**2 - 1)) + np.sum((x[1:] + x[:-1]) ** 2)
+
+
+@pytest.mark.parametrize("limit", [1, 2, 10**6])
+@pytest.mark.parametrize("reach", [1, 2])
+def test_live_boxes_hold_every_minimiser(limit, reach):
+    solver = start(wells, [(-reach, reach)] * 5)
+    with np.errstate(all="ignore"):
+        for _ in range(12):
+            boxes = solver.live_boxes(limit)
+            assert 1 <= boxes.size <= limit
+            for point in np.outer([1, -1], (-1.0) ** np.arange(5))[:, :, None]:
+                assert ((boxes.lo <= point) & (point <= boxes.hi)).all(axis=0).any()
+            solver.step()
+
+
+def test_live_boxes_follow_the_couplings():
+    boxes = finish(start(lambda x: wells(x) + np.sum(x * x - x**2), [(-2, 2)] * 9)).live_boxes(2)
+    assert boxes.size == 2
+    assert (boxes.lo[1:] * boxes.lo[:-1] < 0).all()
+
+
+def test_a_restart_from_the_cover_saves_work():
+    bounds = [(-512, 512)] * 8
+    first = finish(start(eggholder, bounds, atol=1.0))
+    second = start(eggholder, bounds, atol=1e-4)
+    second.restrict([Part(variables, list(chunks)) for variables, chunks in first.cover()])
+    finish(second)
+    assert second.run.budget.nboxes < first.run.budget.nboxes / 2
+    first.run.atol = 1e-4
+    first.reopen()
+    for solver in (finish(first), second):
+        assert solver.run.incumbent.upper - solver.lower() <= 1e-4
+    assert first.lower() <= second.run.incumbent.upper
+    assert second.lower() <= first.run.incumbent.upper
+
+
+@pytest.mark.parametrize(
+    ("limits", "status"),
+    [
+        ({"max_boxes": 1}, "BOX_LIMIT"),
+        ({"max_boxes": 20_000}, "BOX_LIMIT"),
+        ({"max_time": 0}, "TIME_LIMIT"),
+        ({"max_memory": 1000}, "MEMORY_LIMIT"),
+        ({"max_memory": 2**21}, "MEMORY_LIMIT"),
+        ({"atol": 0, "rtol": 0}, "PRECISION_LIMIT"),
+    ],
+)
+def test_a_limit_leaves_a_finite_bracket(limits, status):
+    result = bnb.minimize(*LARGE["eggholder20"], method=TablesAlone(), **limits)
+    assert result.status.name == status
+    assert result.nboxes <= limits.get("max_boxes", np.inf)
+    assert -np.inf < result.lower <= MINIMA["eggholder20"] * (1 - 1e-9)
+    assert MINIMA["eggholder20"] * (1 + 1e-9) <= result.upper < np.inf
+
+
+def test_terms_whose_domains_do_not_meet_are_infeasible():
+    def f(x):
+        return np.sum(np.sqrt(x[1:] - x[:-1] - 0.3))
+
+    assert bnb.minimize(f, [(0, 1)] * 5, method=TablesAlone()).status is bnb.Status.INFEASIBLE
+
+
+def test_a_bound_that_stays_infinite_ends_the_solve():
+    def f(x):
+        return np.sum(np.sin(x[1:] - x[:-1]) / (x[1:] - x[:-1]))
+
+    result = bnb.minimize(f, [(-1, 1)] * 3, method=TablesAlone())
+    assert result.status is bnb.Status.PRECISION_LIMIT or result.certified
+    assert result.lower <= np.sin(2)
+
+
+def test_unsuitable_problems_get_no_plan():
+    bounds = [(-1, 1)] * 4
+    assert find_plan(make_problem(eggholder, bounds))
+    assert not find_plan(make_problem(eggholder, [(-1, np.inf)] * 4))
+    assert not find_plan(make_problem(eggholder, bounds, integer=np.arange(4) == 1))
+    assert not find_plan(make_problem(lambda x: eggholder(x) + np.sum(x) ** 2, bounds))
+    assert not find_plan(make_problem(lambda x: np.sum(x[:, None] * x), bounds))
+    plain = make_problem(eggholder, bounds)
+    graph = plain.graph.with_outputs([plain.graph.outputs[0], 0])
+    assert not find_plan(Problem(graph, plain.lo, plain.hi, allowed=Ends(np.zeros(1), np.ones(1))))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_bags_form_a_tree_decomposition(seed):
+    rng = np.random.default_rng(seed)
+    scopes = [tuple(rng.choice(20, rng.integers(1, 4), replace=False).tolist()) for _ in range(22)]
+    bags = eliminate(20, scopes, largest_bag=20)
+    place = {bag[0]: k for k, bag in enumerate(bags)}
+    for scope in (*scopes, *(bag[1:] for bag in bags if bag[1:])):
+        assert set(scope) <= set(bags[min(place[v] for v in scope)])
+    assert eliminate(5, list(combinations(range(5), 2)), largest_bag=4) is None
