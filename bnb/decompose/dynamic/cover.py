@@ -12,6 +12,7 @@ from bnb.decompose.dynamic.tables import (
     Tables,
     cell_owners,
     cells_of,
+    count_rows,
     links_of,
     values_of,
 )
@@ -28,6 +29,16 @@ def live_ranges(tables: Tables, n: int, cutoff: float) -> Cover:
     owners = np.zeros(len(ends), np.int64)
     owners[labels[labels >= 0]] = cell_owners(tables, n)[labels >= 0]
     return np.split(ends, owners.searchsorted(np.arange(1, n)))
+
+
+def live_hull(tables: Tables, n: int, cutoff: float) -> Ends:
+    """One box around the live cells. A variable that has none gets an empty range."""
+    cells, starts = cells_of(tables, n), tables.layout[:n, ROW]
+    live = _is_live(cells, cutoff)
+    # The value appended keeps the starts in range when the last variables have no cells.
+    lo = np.minimum.reduceat(np.append(np.where(live, cells[:, LO], np.inf), np.inf), starts)
+    hi = np.maximum.reduceat(np.append(np.where(live, cells[:, HI], -np.inf), -np.inf), starts)
+    return Ends(np.where(count_rows(tables, 0, n) > 0, lo, np.inf), hi)
 
 
 def drop_cells_outside(tables: Tables, cover: Cover) -> None:

@@ -1,8 +1,11 @@
 """Decide whether dynamic programming suits a problem, and find a tree decomposition for it."""
 
 import heapq
+import math
 from itertools import combinations, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from bnb.problem import Problem
 from intervalad.engine import Terms
@@ -10,6 +13,8 @@ from intervalad.engine import Terms
 Scope = tuple[int, ...]
 
 _LARGEST_BAG = 6  # a table has (cells of a variable) ** (variables of a bag) rows
+_LARGEST_TABLES = 2**22  # rows of all bags
+_LARGEST_WHOLE = 2.0**51  # up to here, the middle of two whole numbers is a float
 
 
 class Plan(NamedTuple):
@@ -30,9 +35,12 @@ def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
     By default a bag may hold about half of the variables.
     """
     is_plain = problem.n_instances == 1 and problem.parameters is None and problem.n > 1
-    if not is_plain or problem.is_constrained or problem.whole.any() or not problem.is_bounded:
+    if not is_plain or problem.is_constrained or not problem.is_bounded:
         return None
-    largest_bag = largest_bag or min((problem.n + 1) // 2, _LARGEST_BAG)
+    ends = np.array([problem.lo, problem.hi])[:, problem.whole]
+    if (ends != np.rint(ends)).any() or (np.abs(ends) > _LARGEST_WHOLE).any():
+        return None
+    largest_bag = largest_bag or min((problem.n + 1) // 2, _affordable_bag(problem))
     terms = Terms.of(problem.graph)
     if terms is None or len(terms) < 2 or terms.arities.max() > largest_bag:
         return None
@@ -42,6 +50,14 @@ def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
     scopes = [tuple(variables[a:b]) for a, b in pairwise(terms.starts.tolist())]
     bags = eliminate(problem.n, scopes, largest_bag)
     return None if bags is None else Plan(terms, scopes, bags)
+
+
+def _affordable_bag(problem: Problem) -> int:
+    """Whole variables with few values allow larger bags, as their tables stop growing."""
+    if not problem.whole.all():
+        return _LARGEST_BAG
+    n_values = max((problem.hi - problem.lo).max() + 1, 2)
+    return max(int(math.log(_LARGEST_TABLES / problem.n, n_values)), _LARGEST_BAG)
 
 
 def eliminate(n: int, scopes: list[Scope], largest_bag: int) -> list[Scope] | None:

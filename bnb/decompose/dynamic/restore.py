@@ -54,17 +54,17 @@ def tables_of(
 ) -> Tables | None:
     """Refine new tables into the cover's cells and tuples. `None` if it has no cells that fit.
 
-    `needed` has each variable's faces, which must be cells of their own; or else its whole range,
-    if it is to stay one cell. The cover may come from another tree decomposition.
+    `needed` has the faces, if any, that must be cells of their own; or else a variable's whole
+    range, if it is to stay one cell. The cover may come from another tree decomposition.
     """
     boxes = {part.variables: Boxes.join(chunks) for part in cover if (chunks := list(part.chunks))}
     cells = []
     for variable, ends in enumerate(needed):
         if (own := boxes.get((variable,))) is None:
             return None
-        if len(ends) > 1:
+        if len(ends) != 1:
             ends = np.unique(np.concatenate([ends, np.c_[own.lo[0], own.hi[0]]]), axis=0)
-        if (ends[1:, 0] < ends[:-1, 1]).any():
+        if not len(ends) or (ends[1:, 0] < ends[:-1, 1]).any():
             return None
         cells.append(ends)
     counts = np.array([len(ends) for ends in cells])

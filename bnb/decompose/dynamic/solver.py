@@ -8,7 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from bnb.cover import Part, ranges_of
-from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_tuples
+from bnb.decompose.dynamic.cells import Ranges
+from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_hull, live_tuples
+from bnb.decompose.dynamic.curvature import Curvature
 from bnb.decompose.dynamic.messages import best_cells, pass_messages
 from bnb.decompose.dynamic.monotonicity import drop_monotone
 from bnb.decompose.dynamic.plan import Plan
@@ -68,18 +70,13 @@ class DynamicProgram(Shortcut):
         self.structure = f"dynamic programming on {len(plan.terms)} terms, width {plan.width}"
         self._work_done = 0.0
         self._n, self._lower = run.problem.n, -math.inf
-        self._lo, self._hi = run.problem.lo[:, 0].copy(), run.problem.hi[:, 0].copy()
-        # Where a bound is not a float, its face is the cell between the floats on either side.
-        self._faces = [
-            end[:, 0].copy() for end in run.problem.inner or (run.problem.lo, run.problem.hi)
-        ]
-        self._tables, self._sections = make_tables(plan.scopes, plan.bags)
-        cells_of(self._tables, self._n)[:, LO:] = np.c_[self._lo, self._hi]
-        self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
         self._reader_starts, readers = plan.terms.readers()
         self._readers = readers + self._n
-        # One cell serves a variable that is fixed, or that no term reads.
-        self._is_cut = (self._lo < self._hi) & (np.diff(self._reader_starts) > 0)
+        self._ranges = Ranges(run.problem, np.diff(self._reader_starts) > 0)
+        self._tables, self._sections = make_tables(plan.scopes, plan.bags)
+        cells_of(self._tables, self._n)[:, LO:] = np.c_[self._ranges.lo, self._ranges.hi]
+        self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
+        self._curvature = Curvature(plan, self._bounders, run.budget)
         self._has_cells = False  # from a checkpoint
         self._splitter = Splitter(self._sections)
         self._n_fresh = 0
@@ -113,10 +110,7 @@ class DynamicProgram(Shortcut):
         return parts_of(self._tables, self._sections, self._upper)
 
     def restrict(self, cover: list[Part]) -> None:
-        faces = np.stack([np.c_[self._lo, self._faces[0]], np.c_[self._faces[1], self._hi]], 1)
-        wholes = np.c_[self._lo, self._hi][:, None]
-        needed = [faces[v] if is_cut else wholes[v] for v, is_cut in enumerate(self._is_cut)]
-        room = _MEMORY_SHARE * self.run.budget.max_memory
+        needed, room = self._ranges.needed_cells(), _MEMORY_SHARE * self.run.budget.max_memory
         if (tables := tables_of(cover, self._tables, self._sections, needed, room)) is not None:
             self._tables, self._has_cells = tables, True
         elif cover:
@@ -145,33 +139,18 @@ class DynamicProgram(Shortcut):
             yield from self._pass_up()
             self._offer_best_middles()
             yield from self._pass_down()
+            self._bound_if_convex()
             yield 0
             while not self._split():
                 yield 0
             yield int(self._tables.layout[-1, ROW]) + 1
 
     def _lay_first_cells(self) -> bool:
-        """Cut each range evenly. Its two ends are cells too, which monotonicity never drops."""
         count = max(int((_FIRST_ROWS / self._n) ** (1 / (self._plan.width + 1))), 3)
-        is_cut = self._is_cut
-        parts = np.where(is_cut, count, 1)
-        if not self._refine(parts):
+        if not self._refine(self._ranges.first_parts(count)):
             self.exhausted = Status.MEMORY_LIMIT
             return False
-        least, most = self._faces
-        if self._cover is not None:
-            least = np.maximum(least, [ranges.min(initial=np.inf) for ranges in self._cover])
-            most = np.minimum(most, [ranges.max(initial=-np.inf) for ranges in self._cover])
-            least = np.minimum(least, self._hi)
-        shares = np.arange(count - 1) / (count - 2)
-        lo, hi = least[is_cut, None], np.maximum(least, most)[is_cut, None]
-        cuts = np.maximum.accumulate(np.clip(lo * (1 - shares) + hi * shares, lo, hi), axis=1)
-        cells, rows = cells_of(self._tables, self._n), is_cut.repeat(parts)
-        for end, bottom, inner, top in (
-            (LO, self._lo, cuts[:, :-1], self._faces[1]),
-            (HI, self._faces[0], cuts[:, 1:], self._hi),
-        ):
-            cells[rows, end] = np.hstack([bottom[is_cut, None], inner, top[is_cut, None]]).ravel()
+        self._ranges.lay_first_cells(self._tables, count, self._cover)
         return True
 
     def _bound_whole_domain(self) -> None:
@@ -200,7 +179,7 @@ class DynamicProgram(Shortcut):
         ends = np.concatenate([[0], sizes.cumsum()])[self._reader_starts[1:]]
         for first, last, work in _in_pieces(ends / 4):
             readers = (self._reader_starts, self._readers)
-            drop_monotone(self._tables, *readers, *self._faces, first, last)
+            drop_monotone(self._tables, *readers, *self._ranges.faces, first, last)
             yield work
 
     def _pass_messages(self, bags: Indices, downward: bool) -> Work:
@@ -233,7 +212,29 @@ class DynamicProgram(Shortcut):
             is_news = value < self.run.targets()[0]
             self.run.incumbent.offer(point)
             if is_news:
-                self.run.incumbent.polish(point)
+                self._polish(point[:, 0], self._ranges.lo, self._ranges.hi)
+
+    def _polish(self, point: Floats, lo: Floats, hi: Floats) -> Floats:
+        """Offer the end of a descent within a box, and return it."""
+        whole = self.run.problem.whole
+        point = np.clip(np.where(whole, np.rint(point), point), lo, hi)
+        point = self._curvature.descend(point, *np.where(whole, point, (lo, hi)))
+        self.run.incumbent.offer(point[:, None])
+        return point
+
+    def _bound_if_convex(self) -> None:
+        """If the sum is convex on the hull of the live cells, one tangent plane closes the gap.
+
+        Cells alone would take many more rounds, as the errors of all terms add up.
+        """
+        # To list the minimisers takes narrow cells, not only a narrow gap.
+        if self.run.all_minimizers or not self._lower < self.run.targets()[0] < math.inf:
+            return
+        slack = float(self.run.tolerances()[0]) / 16
+        hull = live_hull(self._tables, self._n, self._upper)
+        if (hull.lo <= hull.hi).all() and self._curvature.is_convex(*hull, slack):
+            point = self._polish(self.run.incumbent.x[:, 0], *hull)
+            self._lower = max(self._lower, self._curvature.plane_bound(point, *hull, slack))
 
     def _split(self) -> bool:
         """Halve the most urgent cells that fit in memory, or else set `exhausted`."""
@@ -258,6 +259,7 @@ class DynamicProgram(Shortcut):
         refinement = Refinement(self._tables, self._n, parts, self._upper)
         if fits := refinement.fits_in(_MEMORY_SHARE * self.run.budget.max_memory):
             self._tables = refinement.apply()
+            self._ranges.round_whole_cells(self._tables)
         return fits
 
 

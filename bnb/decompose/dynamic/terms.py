@@ -1,5 +1,7 @@
 """Bound terms on tuples of cells, many at a time."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from bnb.decompose.dynamic.tables import (
@@ -19,6 +21,7 @@ from bnb.decompose.dynamic.tables import (
     VALUE,
     Tables,
 )
+from bnb.decompose.dynamic.taylor import sharpen
 from intervalad.engine import (
     CONTINUOUS,
     DEFINED,
@@ -31,6 +34,7 @@ from intervalad.engine import (
     ShapeGroup,
     add_up,
     gradient,
+    jacobian,
     kernel,
     mul_down,
     mul_up,
@@ -47,11 +51,17 @@ class TermBounder:
     """Bounds the terms of one shape. Different batches may run at the same time."""
 
     def __init__(self, group: ShapeGroup, first_table: int) -> None:
-        self._group, self._tables = group, group.members + first_table
+        self.group, self._tables = group, group.members + first_table
         self._parameters = np.array([group.parameters_lo, group.parameters_hi])
-        self._value = Program(group.template)
-        self._slopes = Program(gradient(group.template, np.arange(len(group.variables))))
-        self.cost = len(self._value) + len(self._slopes)
+        arity = len(group.variables)
+        slopes = gradient(group.template, np.arange(arity))
+        self.pairs = np.array(list(combinations_with_replacement(range(arity), 2))).T
+        bends = jacobian(slopes, np.arange(arity))
+        upper_triangle = 1 + 2 * arity + self.pairs[0] * arity + self.pairs[1]
+        outputs = np.concatenate([bends.outputs[: 1 + arity], bends.outputs[upper_triangle]])
+        # The value and the gradient, and then the Hessian's entries at `pairs`.
+        self._first_order, self.second_order = Program(slopes), Program(bends.with_outputs(outputs))
+        self.cost = len(self._first_order) + len(self.second_order)
         self.batch_size = min(max(_LONGEST_BATCH // self.cost, 8), _BATCH)
 
     def stale_rows(self, tables: Tables) -> Indices:
@@ -62,11 +72,13 @@ class TermBounder:
 
     def bound(self, tables: Tables, rows: Indices) -> None:
         """Fill in some of the `stale_rows`."""
-        inputs = np.empty((4, self._group.template.n_inputs, len(rows)))
-        radii = np.empty((len(self._group.variables), len(rows)))
-        _gather(tables, self._group.variables, self._parameters, rows, inputs, radii)
-        on_box, at_middle = self._slopes.enclose(*inputs[:2]), self._value.enclose(*inputs[2:])
+        inputs = np.empty((4, self.group.template.n_inputs, len(rows)))
+        radii = np.empty((len(self.group.variables), len(rows)))
+        _gather(tables, self.group.variables, self._parameters, rows, inputs, radii)
+        on_box = self.second_order.enclose(*inputs[:2])
+        at_middle = self._first_order.enclose(*inputs[2:])
         _store(tables.values, rows, radii, *on_box, *at_middle)
+        sharpen(tables.values, rows, radii, *on_box, at_middle.lo, at_middle.hi)
 
 
 @kernel

@@ -5,6 +5,7 @@ from fractions import Fraction
 from functools import reduce
 from itertools import combinations, pairwise, product
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -12,12 +13,14 @@ import bnb
 from bnb.budget import Budget
 from bnb.cover import Part
 from bnb.decompose.dynamic import DynamicProgram, find_plan
+from bnb.decompose.dynamic.curvature import Curvature
 from bnb.decompose.dynamic.plan import eliminate
-from bnb.incumbent import Incumbent
+from bnb.decompose.dynamic.tables import FLAT, LEVEL, TILT, values_of
 from bnb.methods.base import ALL_FEATURES, Method
 from bnb.problem import Ends, Problem
 from bnb.run import Run
 from examples.benchmarks.problems import LARGE, MINIMA, SUITE, eggholder, sextic_chain
+from examples.benchmarks.sparse_problems import trid
 from intervalad.engine import extract
 from intervalad.tracing import bind, trace
 from tests.random_programs import (
@@ -96,7 +99,7 @@ def test_bracket_holds_and_meets_that_of_the_dense_search(seed, monkeypatch):
         dense = bnb.minimize(program, program.bounds, method="interval", max_boxes=3000)
         with monkeypatch.context() as patch:
             # A polished point caps the lower bound at the minimum, which would hide a wrong one.
-            patch.setattr(Incumbent, "polish", lambda *args: None)
+            patch.setattr(Curvature, "descend", lambda self, point, lo, hi: point)
             limits = {"max_boxes": 30_000, "max_memory": 2**24}
             result = bnb.minimize(program, program.bounds, method=TablesAlone(), **limits)
         check_bracket(program, result)
@@ -122,6 +125,82 @@ def test_bracket_holds_the_exact_minimum_of_a_multilinear_sum(seed):
     result = bnb.minimize(f, bounds, method=TablesAlone(), atol=0, rtol=1e-13)
     assert result.certified
     assert result.lower <= least <= result.upper
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST, 30))
+def test_whole_variables_agree_with_enumeration(seed):
+    for program in map(sparse_program, range(seed, seed + 6)):
+        rng = np.random.default_rng(seed)
+        bounds = [(lo, lo + int(rng.integers(3))) for lo in rng.integers(-2, 2, 6).tolist()]
+        points = product(*(map(float, range(lo, hi + 1)) for lo, hi in bounds))
+        values = [value for point in points if (value := program.exact(point)) is not None]
+        options = {"method": TablesAlone(), "integrality": [True] * 6, "max_boxes": 30_000}
+        result = bnb.minimize(program, bounds, **options)
+        assert result.lower <= min(values, default=np.inf) <= result.upper, program
+
+
+@pytest.mark.parametrize("n_real", [0, 1])
+def test_a_long_chain_of_whole_variables_agrees_with_viterbi(n_real, tmp_path):
+    values, pulls = np.arange(-40.0, 61), np.random.default_rng(0).uniform(-30, 50, 60)
+
+    def link(a, b):
+        return 3 * np.cos(a * b / 50) + 0.1 * np.abs(a - b)
+
+    def f(x):
+        own = 0.05 * np.sum((x[:60] - pulls) ** 2) + np.sum((x[60:] - x[59] / 7) ** 2)
+        return own + np.sum(link(x[:59], x[1:60]))
+
+    best = 0.05 * (values - pulls[0]) ** 2
+    for pull in pulls[1:]:
+        best = (best + link(values[:, None], values)).min(axis=1) + 0.05 * (values - pull) ** 2
+    bounds, whole = [(-40.5, 60.5)] * (60 + n_real), [True] * 60 + [False] * n_real
+    options = {"integrality": whole, "checkpoint": tmp_path / "chain"}
+    assert not bnb.minimize(f, bounds, max_boxes=8000, **options).certified
+    result = bnb.minimize(f, bounds, max_boxes=1_000_000, **options)
+    assert result.certified and "width 1" in result.structure
+    assert result.lower - 1e-10 <= best.min() <= result.upper + 1e-10  # Viterbi's own rounding
+
+
+@pytest.mark.parametrize("n", [10, 300])
+def test_a_convex_chain_closes_at_once(n):
+    result = bnb.minimize(*trid(n), max_boxes=10_000)
+    assert result.certified
+    assert result.lower <= -n * (n + 4) * (n - 1) // 6 <= result.upper
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_convexity_is_proven_just_where_the_least_eigenvalue_is_positive(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.permutation(12)[np.array([ring(12), grid(2, 6), grid(3, 4)][seed % 3]).T]
+    weights, matrix = rng.normal(size=len(a)), np.zeros((12, 12))
+    matrix[a, b] = matrix[b, a] = weights
+    bounds = np.sort(rng.normal(size=(12, 2)))
+    for margin in (-1e-9, 1e-9):
+        own = (margin - np.linalg.eigvalsh(matrix)[0]) / 2
+        solver = start(lambda x, c=own: np.sum(weights * x[a] * x[b]) + c * np.sum(x**2), bounds)
+        assert solver._curvature.is_convex(*bounds.T.copy(), 0.0) == (margin > 0)
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST, 30))
+def test_the_planes_of_the_terms_lie_below_the_sum(seed):
+    rng = np.random.default_rng(seed)
+    for program in map(sparse_program, range(seed, seed + 15)):
+        middle = rng.integers(-128, 128, 6) / 64  # so that offsets are exact
+        radii = 2.0 ** rng.integers(-9, 0, 6)
+        problem = make_problem(program, np.c_[middle - radii, middle + radii])
+        if (plan := find_plan(problem, largest_bag=6)) is None:
+            continue
+        solver = DynamicProgram(Run(problem, Budget(), 0.0, 0.0, rng), plan)
+        list(solver._bound_terms())
+        for offsets in rng.choice([-1, -1, -0.5, 0, 0.5, 1, 1], (12, 6)):
+            with mpmath.workprec(2200):
+                plane = flat = mpmath.mpf(plan.terms.constant[0])
+                for term, scope in enumerate(plan.scopes):
+                    row = values_of(solver._tables, 6 + term)[0]
+                    tilts = row[TILT : TILT + len(scope)] * offsets[list(scope)]
+                    plane, flat = plane + row[LEVEL] + mpmath.fsum(tilts), flat + row[FLAT]
+            value = program.exact(middle + radii * offsets)
+            assert value is None or max(plane, flat) <= value, program
 
 
 @pytest.mark.parametrize(
@@ -209,7 +288,7 @@ def test_a_restart_from_the_cover_saves_work():
     second = start(eggholder, bounds, atol=1e-4)
     second.restrict([Part(variables, list(chunks)) for variables, chunks in first.cover()])
     finish(second)
-    assert second.run.budget.nboxes < first.run.budget.nboxes / 2
+    assert second.run.budget.nboxes < finish(start(eggholder, bounds, atol=1e-4)).run.budget.nboxes
     first.run.atol = 1e-4
     first.reopen()
     for solver in (finish(first), second):
@@ -257,7 +336,7 @@ def test_unsuitable_problems_get_no_plan():
     bounds = [(-1, 1)] * 4
     assert find_plan(make_problem(eggholder, bounds))
     assert not find_plan(make_problem(eggholder, [(-1, np.inf)] * 4))
-    assert not find_plan(make_problem(eggholder, bounds, integer=np.arange(4) == 1))
+    assert not find_plan(make_problem(eggholder, [(0, 1e17)] * 4, integer=np.arange(4) == 1))
     assert not find_plan(make_problem(lambda x: eggholder(x) + np.sum(x) ** 2, bounds))
     assert not find_plan(make_problem(lambda x: np.sum(x[:, None] * x), bounds))
     plain = make_problem(eggholder, bounds)
