@@ -30,4 +30,6 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
 
 def interval_rules(problem: Problem) -> list[Rule]:
     """The rules of the default search that suit a problem."""
-    return [rule(problem) for rule in INTERVAL_RULES if rule.suits(problem)]
+    # Next to a relaxation of f, the same forms pay on the Lagrangian only.
+    spared = (Taylor, TangentPlane) if Relaxation.covers_objective(problem) else ()
+    return [rule(problem) for rule in INTERVAL_RULES if rule not in spared and rule.suits(problem)]

@@ -41,7 +41,7 @@ class Growth(Rule):
                 if (limit < np.inf).any():
                     lo, hi = batch.lo[:, boxes], batch.hi[:, boxes]
                     radius = _radius(polynomial, sign, Ends(lo, hi), limit)
-                    batch.discard(boxes[((lo > radius) | (hi < -radius)).any(axis=0)])
+                    batch.lower[boxes[np.any((lo > radius) | (hi < -radius), axis=0)]] = np.inf
                     batch.lo[:, boxes] = np.minimum(np.maximum(lo, -radius), hi)
                     batch.hi[:, boxes] = np.maximum(np.minimum(hi, radius), lo)
 

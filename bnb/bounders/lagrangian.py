@@ -7,6 +7,7 @@ import numpy as np
 from bnb.bounders.forms import bound_by, taylor_form
 from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.tangent_plane import TangentPlane
+from bnb.constraints.lifting import lift
 from bnb.constraints.multipliers import convexifying_penalties, estimate_multipliers, lagrangian
 from bnb.constraints.system import System
 from bnb.problem import Mask, Problem
@@ -30,7 +31,10 @@ class Lagrangian(Rule):
 
     @classmethod
     def suits(cls, problem: Problem) -> bool:
-        return System.suits(problem) and TangentPlane.suits(problem)
+        if not System.suits(problem) or not TangentPlane.suits(problem):
+            return False
+        lifting = problem.derive(lift)
+        return lifting is None or lifting.n_columns > problem.n  # or else all is linear
 
     def cost(self) -> float:
         n = self.problem.n
@@ -42,8 +46,7 @@ class Lagrangian(Rule):
             return
         if forms is None or (forms.point != point).any():
             forms = self._forms = _Forms(self.problem, point)
-        if len(forms.multipliers.rows):  # or else the rules for f itself do the same
-            forms.apply(batch)
+        forms.apply(batch)
 
 
 class _Forms:

@@ -10,6 +10,8 @@ from bnb.constraints.simplex import Tableau, proven_bound, push, restore_feasibi
 from bnb.problem import Ends, Indices
 from intervalad.engine import Floats, add_up, div_up, kernel, sub_down, sub_up
 
+_MOST_FAILURES = 6  # probes in a row that gain little, after which a box gets no more
+
 
 class Relaxed(NamedTuple):
     """What the linear program found on each box.
@@ -95,7 +97,9 @@ def _relax(
                 all_hi[i, box] = min(hi[i], add_up(lo[i], div_up(spare, slopes[i, 0])))
             elif slopes[i, 1] < 0:
                 all_lo[i, box] = max(lo[i], sub_down(hi[i], div_up(spare, -slopes[i, 1])))
-        for side in range(2 * len(probed)):
+        failures = 0
+        for turn in range(2 * len(probed)):
+            side = (turn + 2 * box) % (2 * len(probed))
             for q in probed:
                 reached[2 * q] = min(reached[2 * q], table[q, width] - lo[q])
                 reached[2 * q + 1] = min(reached[2 * q + 1], hi[q] - table[q, width])
@@ -112,6 +116,10 @@ def _relax(
                 all_hi[q, box] = -bound
             if all_lo[q, box] > all_hi[q, box]:
                 found.lower[box] = np.inf
+                break
+            pays = bound - (lo[q] if sign > 0 else -hi[q]) >= 0.05 * (hi[q] - lo[q])
+            failures = 0 if pays else failures + 1
+            if failures == _MOST_FAILURES:
                 break
 
 

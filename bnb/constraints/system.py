@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.problem import Ends, Problem
-from intervalad.engine import Enclosures, Floats, Program, flatten_sum, jacobian
+from intervalad.engine import Enclosures, Floats, Program, WeightedSum, flatten_sum, jacobian
 
-_MOST_WORK = 200_000  # operations on fractions
+_MOST_VARIABLES = 500
+_MOST_WORK = 30_000  # operations on fractions
 _Terms = dict[int, Fraction]
 _CONSTANT = -1  # the key of the constant term
 
@@ -31,19 +32,20 @@ class System:
         self.n = problem.n
         self.least = np.append(-np.inf, problem.allowed.lo)
         self.most = np.append(np.inf, problem.allowed.hi)
-        if len(problem.graph) * len(self.least) <= 100 * _MOST_WORK:
-            rows = {k: row for k in range(1, len(self.least)) if (row := _exact_sum(problem, k))}
-            self._join_opposites(rows)
-            self._free_implied(rows)
+        if len(problem.graph) * len(self.least) <= 50_000_000:
+            sums = _exact_sums(problem)
+            self._join_opposites(sums)
+            self._free_implied(sums)
         self.is_equality = self.least == self.most
         self._program = Program(jacobian(problem.graph))
 
     @staticmethod
     def suits(problem: Problem) -> bool:
         """Whether dense linear algebra on the Jacobian is affordable."""
-        entries = problem.n * len(problem.graph.outputs)
-        affordable = problem.n * max(len(problem.graph), entries) <= 200_000_000
-        return affordable and problem.is_constrained and problem.parameters is None
+        if not problem.is_constrained or problem.parameters is not None:
+            return False
+        work = problem.n * max(len(problem.graph), problem.n * len(problem.graph.outputs))
+        return problem.n <= _MOST_VARIABLES and work <= 200_000_000
 
     def enclose(self, lo: Floats, hi: Floats) -> Linearised:
         """Sweep one box."""
@@ -59,15 +61,19 @@ class System:
             slopes = np.nan_to_num(slopes, posinf=1e8, neginf=-1e8)
         return rows[:count], slopes
 
-    def _join_opposites(self, rows: dict[int, _Terms]) -> None:
+    def _join_opposites(self, sums: dict[int, WeightedSum]) -> None:
+        alike: dict[bytes, list[int]] = {}
+        for k, (nodes, weights, _) in sums.items():  # a quick sieve: equal ratios round alike
+            alike.setdefault(nodes.tobytes() + (weights / weights[0]).tobytes(), []).append(k)
         # For each sum scaled to a first weight of 1: (value, is an upper limit, row, own limit).
         limits: dict[tuple[tuple[int, Fraction], ...], list[tuple[Fraction, bool, int, float]]] = {}
-        for k, row in rows.items():
-            (_, first), *_ = terms = [item for item in row.items() if item[0] != _CONSTANT]
-            found = limits.setdefault(tuple((node, weight / first) for node, weight in terms), [])
+        for k in (k for rows in alike.values() if len(rows) > 1 for k in rows):
+            row = _fractions(sums[k])
+            constant, first = row.pop(_CONSTANT), next(iter(row.values()))
+            found = limits.setdefault(tuple((node, row[node] / first) for node in row), [])
             for limit, is_most in ((self.least[k], False), (self.most[k], True)):
                 if np.isfinite(limit):
-                    value = (Fraction(limit) - row[_CONSTANT]) / first
+                    value = (Fraction(limit) - constant) / first
                     found.append((value, is_most == (first > 0), k, limit))
         for found in limits.values():
             floor = max((entry for entry in found if not entry[1]), default=None)
@@ -77,16 +83,18 @@ class System:
                     self.least[k], self.most[k] = -np.inf, np.inf
                 self.least[floor[2]] = self.most[floor[2]] = floor[3]
 
-    def _free_implied(self, rows: dict[int, _Terms]) -> None:
+    def _free_implied(self, sums: dict[int, WeightedSum]) -> None:
         """Exact Gaussian elimination, with each nonlinear term as one more unknown."""
         pivots: dict[int, _Terms] = {}
         work = 0
-        for k in (k for k in rows if self.least[k] == self.most[k]):
-            row = rows[k] | {_CONSTANT: rows[k][_CONSTANT] - Fraction(self.least[k])}
+        for k in (k for k in sums if self.least[k] == self.most[k]):
+            row = _fractions(sums[k])
+            row[_CONSTANT] -= Fraction(self.least[k])
             for node, pivot in pivots.items():
                 if row.get(node):
                     factor, work = row[node] / pivot[node], work + len(pivot)
                     row |= {key: row.get(key, 0) - factor * pivot[key] for key in pivot}
+                    work += len(pivot) * factor.denominator.bit_length() // 200
             if not (row := {key: weight for key, weight in row.items() if weight}):
                 self.least[k], self.most[k] = -np.inf, np.inf
             elif max(row) != _CONSTANT:
@@ -95,11 +103,17 @@ class System:
                 return
 
 
-def _exact_sum(problem: Problem, output: int) -> _Terms | None:
-    """The output as weights of nodes, if all are exact and some node counts."""
-    nodes, weights, constant = flatten_sum(problem.graph, problem.graph.outputs[output])
-    lo, hi = np.append(weights, constant).reshape(-1, 2).T
-    if (lo != hi).any() or not lo[:-1].any():
-        return None
-    pairs = zip([*nodes.tolist(), _CONSTANT], lo.tolist(), strict=True)
-    return {node: Fraction(weight) for node, weight in pairs if weight or node == _CONSTANT}
+def _exact_sums(problem: Problem) -> dict[int, WeightedSum]:
+    """The constraints that are sums with exact weights, without the terms that cancel."""
+    sums = {}
+    for k, output in enumerate(problem.graph.outputs[1:], 1):
+        nodes, weights, constant = flatten_sum(problem.graph, output)
+        counts = weights[:, 0] != 0
+        if constant[0] == constant[1] and (weights[:, 0] == weights[:, 1]).all() and counts.any():
+            sums[k] = WeightedSum(nodes[counts], weights[counts], constant)
+    return sums
+
+
+def _fractions(total: WeightedSum) -> _Terms:
+    weights = map(Fraction, [*total.weights[:, 0].tolist(), total.constant[0]])
+    return dict(zip([*total.nodes.tolist(), _CONSTANT], weights, strict=True))

@@ -108,7 +108,7 @@ class Batch:
         """Move the ends of whole variables inward, and drop boxes that hold no whole number."""
         if (whole := self.problem.integer) is not None:
             self.lo[whole], self.hi[whole] = np.ceil(self.lo[whole]), np.floor(self.hi[whole])
-            self.discard((self.lo > self.hi).any(axis=0))
+            self.discard(np.any(self.lo > self.hi, axis=0))
 
     def keep(self, columns: Indices) -> None:
         """Go on with some of the boxes only."""

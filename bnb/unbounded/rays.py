@@ -31,7 +31,7 @@ _MOST_RAYS = 16
 def is_unbounded(problem: Problem, starts: list[Floats]) -> bool:
     """Try rays from each start. The last start is the lowest point known, and hints at the way."""
     least, most = inner_domain(problem)
-    if (least > most).any():
+    if (least > most).any() or len(problem.graph) > 10 * _LARGEST_GRAPH:
         return False
     starts = [np.clip(np.where(problem.whole, np.rint(x), x), least, most) for x in starts]
     directions = _directions(problem, starts[-1] - starts[0], starts[-1])
@@ -49,7 +49,9 @@ def _directions(problem: Problem, travelled: Floats, lowest: Floats) -> Floats:
     """Columns of whole numbers, so that whole steps keep whole variables whole."""
     least, most = inner_domain(problem)
     backward, forward = -1.0 * (least == -np.inf), 1.0 * (most == np.inf)
-    axes = np.zeros((problem.n, min(problem.n, _MOST_AXES)))
+    axes = np.zeros(
+        (problem.n, min(problem.n, _MOST_AXES, 10 * _LARGEST_GRAPH // len(problem.graph)))
+    )
     open_sides = np.argsort(backward == forward, kind="stable")[: axes.shape[1]]
     axes[open_sides, np.arange(axes.shape[1])] = 1.0
     point = lowest[:, None]
