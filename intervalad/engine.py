@@ -16,7 +16,6 @@ from intervalad.graph.nodes import (
     Nodes,
 )
 from intervalad.graph.passes import extract
-from intervalad.graph.rewrite import tighten
 from intervalad.primitives.base import (
     CONTINUOUS,
     DEFINED,
@@ -27,8 +26,9 @@ from intervalad.primitives.base import (
     SMOOTH,
 )
 from intervalad.processor import check_processor
-from intervalad.structure.separators import SeparatorTree
+from intervalad.rewriting import tighten
 from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
+from intervalad.structure.separators import SeparatorTree
 from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
 from intervalad.structure.sums import WeightedSum, flatten_sum, fold_constants
 from intervalad.structure.terms import Terms

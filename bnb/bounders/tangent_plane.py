@@ -6,7 +6,8 @@ about a point `c`. With the adjoints taken at `c`, these add up exactly:
     f(x) = f(c) + gradient(c) @ (x - c) + sum(adjoint[v] * local[v]).
 
 A convex operation with a positive adjoint costs nothing, however wide the box. So a function that
-is convex by its composition is proven in one box, which no interval Hessian could do.
+is convex by its composition is proven in one box, which no interval Hessian could do. Nor
+need f be continuous: across a jump an operation's slope is unbounded, and its values bound `local`.
 """
 
 from functools import cache
@@ -19,7 +20,7 @@ from bnb.search.batch import Batch
 from bnb.search.rule import Rule
 from intervalad.engine import (
     CONSTANT,
-    CONTINUOUS,
+    DEFINED,
     OP_CODES,
     OP_NAMES,
     PRIMITIVES,
@@ -61,7 +62,7 @@ class TangentPlane(Rule):
         lo, hi, level = program.enclose(*(np.concatenate([end, point]) for end in box))
         bound_by(
             batch,
-            LinearForm(point, np.where(level[0] >= CONTINUOUS, lo[1], -np.inf), lo[2:], hi[2:]),
+            LinearForm(point, np.where(level[0] >= DEFINED, lo[1], -np.inf), lo[2:], hi[2:]),
         )
 
 
@@ -110,6 +111,8 @@ def _departure(name: str) -> Graph:
     steps = builder.apply(_SUB, box, point)
     if name == "mul":
         return extract(builder.finish(builder.apply(_MUL, *steps)))
+    if name == "where":  # nothing, unless the box holds the other arm too
+        return extract(builder.finish(builder.apply(_MUL, steps[0], builder.apply(_SUB, *box[1:]))))
     wide, thin = (builder.include(first, args)[first.outputs] for args in (box, point))
     change = builder.apply(_SUB, wide, thin)
     by_values = builder.apply(_SUB, change[0], builder.total(builder.apply(_MUL, thin[1:], steps)))

@@ -121,7 +121,16 @@ def _narrow_maximum(result: Span, x: Span, y: Span) -> tuple[Span, Span]:
     return select(y.hi < result.lo, result, at_most), select(x.hi < result.lo, result, at_most)
 
 
-MAXIMUM = Primitive(
+class _Extremum(Primitive):
+    """A kink in an argument that is clearly beaten does not reach the result."""
+
+    def evaluate(self, args: Sequence[Span], levels: Sequence[float]) -> tuple[Span, float]:
+        span, level = super().evaluate(args, levels)
+        winner = select(span.lo == args[0].lo, levels[0], levels[1])
+        return span, select(_apart(*args) & (level >= LIPSCHITZ), winner, level)
+
+
+MAXIMUM = _Extremum(
     name="maximum",
     arity=2,
     enclose=lambda x, y: Span(maximum(x.lo, y.lo), maximum(x.hi, y.hi)),
@@ -130,7 +139,7 @@ MAXIMUM = Primitive(
     regularity=lambda x, y: select(_apart(x, y), SMOOTH, LIPSCHITZ),
     approximate=lambda x, y: select(x == x, maximum(x, y), x),
 )
-MINIMUM = Primitive(
+MINIMUM = _Extremum(
     name="minimum",
     arity=2,
     enclose=lambda x, y: Span(minimum(x.lo, y.lo), minimum(x.hi, y.hi)),

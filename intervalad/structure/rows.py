@@ -11,8 +11,8 @@ import numpy as np
 
 from intervalad.graph.nodes import Floats, Graph, GraphBuilder, Nodes
 from intervalad.graph.passes import extract
-from intervalad.graph.rewrite import tighten
 from intervalad.primitives import arithmetic
+from intervalad.rewriting import tighten
 from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
 from intervalad.sweeps.compiler import kernel
 from intervalad.sweeps.interpreter import Levels

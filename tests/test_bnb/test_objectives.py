@@ -119,3 +119,22 @@ def test_only_the_solvers_refusal_points_to_dac():
     with pytest.raises(ia.TraceError) as caught:
         ia.record(f, 1)
     assert "dac" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "loss",
+    [
+        lambda r: np.where(abs(r) <= 0.3, r**2 / 2, 0.3 * abs(r) - 0.045),
+        lambda r: np.where(r > 0, 0.8 * r, -0.2 * r),
+        lambda r: np.where(abs(r) < 0.5, r**2, 0.4),
+    ],
+)
+def test_a_fit_with_a_branch_in_each_row_is_certified(loss):
+    t = np.linspace(0, 3, 30)
+    y = 1 + 2 * t + 0.6 * np.sin(20 * t)
+    result = bnb.minimize(
+        lambda b: np.sum(loss(y - b[0] - b[1] * t)), [(-5, 5)] * 2, max_boxes=50_000
+    )
+    grid = np.mgrid[0.5:1.5:200j, 1.5:2.5:200j][..., None]
+    assert result.certified
+    assert result.lower <= loss(y - grid[0] - grid[1] * t).sum(axis=-1).min()

@@ -7,7 +7,20 @@ from intervalad import engine
 from tests import oracle
 from tests.random_programs import random_program
 
+
+def penalties(x):
+    total = x[0] ** 2 + x[1]
+    if x[0] + x[1] > 1:
+        total += 3 * (x[0] + x[1] - 1)
+    if x[0] < 0:
+        total -= np.log(-x[0]) + x[1]
+    return total
+
+
 IDIOMS = {
+    "penalties": penalties,
+    "tilted kink": lambda x: np.where(x[0] > x[1], 0.8 * (x[0] - x[1]), (x[1] - x[0]) / 3),
+    "lesser": lambda x: np.where(np.sin(x[0]) <= x[1], np.sin(x[0]), x[1]),
     "logistic": lambda x: 1 / (1 + np.exp(-x[0])) * np.exp(x[1]) / (1 + np.exp(x[1])),
     "log of logistic": lambda x: np.log(1 - 1 / (1 + np.exp(x[0]))) + np.log(1 + np.exp(x[1])),
     "softplus": lambda x: np.log1p(np.exp(x[0] * x[1])),
@@ -55,6 +68,19 @@ def test_an_idiom_keeps_its_values_and_its_domain(name):
     assert not np.array_equal(graph.ops, rewritten.ops)
     for seed in range(4):
         check_equal(graph, rewritten, np.random.default_rng(seed))
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: np.where(x[0] > 0, x[0] + 1e-300, 0),
+        lambda x: np.where(x[0] > 0, x[0] + np.log(x[1]) - np.log(x[1]), 0),
+        lambda x: np.where(x[0] > x[1], x[0], x[1] * (1 + 2**-52)),
+        lambda x: np.where(x[0] + np.sqrt(x[1]) > np.sqrt(x[1]), x[0], 0),
+    ],
+)
+def test_a_branch_stays_if_its_arms_differ_at_the_seam_or_in_their_domains(f):
+    assert engine.OP_CODES["where"] in graphs(f, 2)[1].ops
 
 
 def test_a_random_program_keeps_its_values_and_its_domain():
