@@ -3,6 +3,7 @@
 from bnb import plot
 from bnb.api import maximize, minimize, value_range
 from bnb.conditional import minimize_conditional
+from bnb.methods.aigo import AIGO
 from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.dac import DAC
 from bnb.methods.interval import IntervalSearch
@@ -12,6 +13,7 @@ from bnb.methods.rdis import RDIS
 from bnb.result import Interrupted, Result, Status
 
 __all__ = [
+    "AIGO",
     "DAC",
     "RDIS",
     "AlphaBB",

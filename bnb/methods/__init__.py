@@ -1,5 +1,6 @@
 """The methods that users choose from: each is a frozen set of options that starts a solver."""
 
+from bnb.methods.aigo import AIGO
 from bnb.methods.alpha_bb import AlphaBB
 from bnb.methods.auto import Auto
 from bnb.methods.base import Method
@@ -21,6 +22,7 @@ _NAMED: tuple[Method, ...] = (
     QBnB(order="2+3"),
     RDIS(),
     DAC(),
+    AIGO(),
 )
 
 

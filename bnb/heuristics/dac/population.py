@@ -90,7 +90,8 @@ class CalledPopulation(Population):
     def _call(self, point: Floats) -> float:
         budget, incumbent = self.run.budget, self.run.incumbent
         with self._lock:
-            if budget.is_late and self._has_called:  # even no time allows one call
+            # Even a spent clock allows one call, so that there is a point.
+            if self._has_called and (budget.is_late or budget.is_interrupted):
                 raise Spent
             self._has_called = True
             budget.nfev += 1

@@ -1,0 +1,138 @@
+"""DAC-HC on the five functions of Yang, Tang and Yao, beside PHC and CMA-ES.
+
+python examples/papers/dac.py           # 100 variables, in seconds
+python examples/papers/dac.py --full    # the paper's 1000 variables, 3e6 evaluations and 25 runs
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+import bnb
+
+PAPER = {"f1": 0.0, "f2": 1.55, "f3": 778.0, "f4": 3.93e5, "f5": 1.13e3}
+QUICK = {"n": 100, "evals": 20_000, "runs": 2, "phc_runs": 1, "cma_evals": 300}
+FULL = {"n": 1000, "evals": 3_000_000, "runs": 25, "phc_runs": 25, "cma_evals": 10_000}
+
+
+def functions(n, seed):
+    """The paper's functions on [-100, 100]**n, with 20 blocks and a shift of their own."""
+    rng = np.random.default_rng(seed)
+    shift, order, m = rng.uniform(-80, 80, n), rng.permutation(n), n // 20
+
+    def schwefel(z):
+        return np.sum(np.cumsum(z, axis=-1) ** 2)
+
+    def f1(x):
+        z = (x - shift)[order]
+        return 1e6 * schwefel(z[:m]) + np.sum(z[m:] ** 2)
+
+    def f2(x):
+        z = (x - shift)[order]
+        return schwefel(z[: n // 2].reshape(-1, m)) + np.sum(z[n // 2 :] ** 2)
+
+    def f3(x):
+        return schwefel((x - shift)[order].reshape(-1, m))
+
+    def f4(x):
+        return schwefel(x - shift)
+
+    def f5(x):
+        z = (x - shift)[order].reshape(-1, m)
+        return np.sum(100 * (z[:, :-1] ** 2 - z[:, 1:]) ** 2 + (z[:, :-1] - 1) ** 2)
+
+    return {f.__name__: f for f in (f1, f2, f3, f4, f5)}
+
+
+def run_dac(f, n, evals, seed, **options):
+    """The result, the CPU seconds, and the best value against the evaluations."""
+    curve, start = [], time.process_time()
+    result = bnb.minimize(
+        f,
+        [(-100, 100)] * n,
+        method=bnb.DAC(evals, **options),
+        atol=0,  # or the run would end at 1e-6, proven optimal
+        rng=seed,
+        callback=lambda result: curve.append((result.nfev, result.fun)),
+    )
+    return result.fun, time.process_time() - start, np.array(curve)
+
+
+def run_cma(f, n, evals):
+    import cma
+
+    options = {"bounds": [-100, 100], "seed": 1, "verbose": -9}
+    strategy = cma.CMAEvolutionStrategy(np.random.default_rng(0).uniform(-80, 80, n), 40, options)
+    while strategy.countevals + strategy.popsize <= evals:
+        points = strategy.ask()
+        strategy.tell(points, [f(x) for x in points])
+    return strategy.result.fbest
+
+
+def seconds_a_call(f, n, calls=5000):
+    x, start = np.ones(n), time.process_time()
+    for _ in range(calls):
+        f(x)
+    return (time.process_time() - start) / calls
+
+
+def compare(name, options):
+    """Print one function's row, and return a curve each of DAC-HC and PHC."""
+    n, evals, step = options.n, options.evals, {"step": options.step}
+    instances = [functions(n, seed)[name] for seed in range(max(options.runs, options.phc_runs))]
+    dac, plain = [], []
+    for seed, f in enumerate(instances[: options.runs]):
+        plain.append(evals * seconds_a_call(f, n))
+        dac.append(run_dac(f, n, evals, seed, **step))
+    values, seconds, curves = zip(*dac, strict=True)
+    row = f"{name}: DAC-HC {np.mean(values):.3g} (sd {np.std(values):.2g})"
+    row += f" in {np.mean(seconds):.3g} s, plain calls alone {np.mean(plain):.3g} s"
+    drawn = {"DAC-HC": curves[0]}
+    if options.phc_runs:
+        chosen = enumerate(instances[: options.phc_runs])
+        phc = [run_dac(f, n, evals, seed, complement="own", **step) for seed, f in chosen]
+        row += f"; PHC {np.mean([run[0] for run in phc]):.3g}"
+        drawn["PHC"] = phc[0][2]
+    if budget := options.cma_evals:
+        row += f"; at {budget} evaluations CMA-ES {run_cma(instances[0], n, budget):.3g}"
+        row += f", DAC-HC {run_dac(instances[0], n, budget, 0, **step)[0]:.3g}"
+    print(row + (f"; the paper {PAPER[name]:.3g}" if options.full else ""), flush=True)
+    return drawn
+
+
+def plot(curves, path):
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, 2.6), layout="constrained")
+    for axes, name in zip(figure.subplots(1, len(curves)), curves, strict=True):
+        for label, curve in curves[name].items():
+            axes.semilogy(*curve.T, label=label)
+        axes.set(title=name, xlabel="evaluations")
+    figure.axes[0].set_ylabel("best value")
+    figure.axes[0].legend()
+    figure.savefig(path, dpi=90)
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--full", action="store_true", help="the paper's size")
+    parser.add_argument("--runs", type=int, help="runs of DAC-HC on each function")
+    parser.add_argument("--phc-runs", type=int, help="runs of PHC; 0 for none")
+    parser.add_argument("--cma-evals", type=int, help="the budget of one CMA-ES run; 0 for none")
+    parser.add_argument("--step", type=float, help="the first step size; the paper's is 1")
+    parser.add_argument("--plot", type=Path, help="save the first runs' curves in this file")
+    parser.set_defaults(**FULL if parser.parse_args(arguments).full else QUICK)
+    options = parser.parse_args(arguments)
+    if options.runs < 1 or min(options.phc_runs, options.cma_evals) < 0:
+        parser.error("--runs must be at least 1, and the other counts at least 0")
+    run_dac(functions(40, 0)["f1"], 40, 100, 0)  # compile before the clock starts
+    print(f"{options.n} variables, {options.evals} evaluations, {options.runs} runs, CPU time")
+    curves = {name: compare(name, options) for name in PAPER}
+    if options.plot:
+        plot(curves, options.plot)
+
+
+if __name__ == "__main__":
+    main()
