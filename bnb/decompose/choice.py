@@ -34,7 +34,7 @@ class Chooser:
             return tables
         separated = Separated(run, cut, partial(self._subproblem, run, depth + 1), _start_uncut)
         # One step of the dense search often closes a small problem, and nested cuts take longer.
-        return Race(separated, _start_uncut, early=depth == 0 and not is_flat)
+        return Race(separated, _start_uncut, depth, early=depth == 0 and not is_flat)
 
     def _subproblem(self, parent: Run, depth: int, problem: Problem) -> Subproblem:
         key = _content(problem)

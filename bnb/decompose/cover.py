@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from bnb.decompose.cut import directions
-from bnb.decompose.families import HIGH, LOW
+from bnb.decompose.families import HIGH, LOW, distinct_columns
 from bnb.decompose.ranges import Ranges
 from bnb.problem import Indices, Problem
 from bnb.search.boxes import Boxes
@@ -17,8 +17,7 @@ from bnb.search.split import split
 from intervalad.engine import Contractor, Floats
 
 _ROUNDS = 48
-_MOST_NUMBERS = 200_000  # boxes times arguments, in the space of the parts' values
-_MOST_INNER_BOXES = 100_000
+_MOST_NUMBERS = 20_000  # boxes times arguments, in the space of the parts' values
 _NOT_PINNED = -1
 
 
@@ -40,7 +39,9 @@ def cover(ranges: Ranges, lower: Floats, limit: int) -> Boxes:
     boxes, origin = _distinct(boxes, ends, origin)
 
     for family, subproblem in ranges.started():
-        found = _clusters(subproblem.solver.live_boxes(_MOST_INNER_BOXES))
+        if not (ends[family.part] == family.end[:, None]).any():
+            continue
+        found = _clusters(subproblem.live_boxes())
         pieces = found, found.hulls() if found.size else found
         instances = np.full((2, k, problem.n_instances), -1)
         instances[family.requests] = family.instance
@@ -96,7 +97,7 @@ def _pinned_ends(outer: Problem, boxes: Boxes, k: int) -> Indices:
 def _distinct(boxes: Boxes, ends: Indices, kept: Indices) -> tuple[Boxes, Indices]:
     """The kept boxes, without those that would give the same product again."""
     keys = np.vstack([boxes.lo, boxes.hi, ends, boxes.owner])[:, kept]
-    kept = kept[np.sort(np.unique(keys, axis=1, return_index=True)[1])]
+    kept = kept[np.sort(distinct_columns(keys)[0])] if len(kept) else kept
     return boxes.take(kept), kept
 
 

@@ -33,10 +33,13 @@ class Shortcut(Solver):
 class Race(Solver):
     """Both solvers share the incumbent, and the better lower bound counts.
 
+    The rival's share shrinks with the `depth` of nesting, so that the shares add up to little.
     If `early`, the rival of a small problem has the second step, and its usual share for a while.
     """
 
-    def __init__(self, shortcut: Shortcut, start_rival: Start, early: bool = False) -> None:
+    def __init__(
+        self, shortcut: Shortcut, start_rival: Start, depth: int = 0, early: bool = False
+    ) -> None:
         self.run, self.shortcut, self._start_rival = shortcut.run, shortcut, start_rival
         self._rival: Solver | None = None
         n, size = self.run.problem.n, len(self.run.problem.graph)
@@ -46,7 +49,7 @@ class Race(Solver):
         self._early_work = 0.0
         if early and self._debt < 2 * _SETUP:
             self._debt, self._early_work = USUAL_SHARE * 2 * _STEP, _EARLY_WORK
-        self._last_chance = _LAST_CHANCE
+        self._last_chance, self._scale = _LAST_CHANCE, 0.5**depth
         self._resumed: list[Part] = []  # kept for the rival, until it starts
 
     @property
@@ -63,7 +66,7 @@ class Race(Solver):
             shortcut.step()
             work = 2 * _STEP + (budget.nboxes - before) * self._box_costs[0]
             share = max(shortcut.rival_share, USUAL_SHARE if self._early_work > 0 else 0.0)
-            self._debt -= min(share, 1.0) * work
+            self._debt -= self._scale * min(share, 1.0) * work
             self._early_work -= work
             if shortcut.exhausted:
                 self._debt, self._last_chance = self._debt - self._last_chance, 0.0

@@ -66,7 +66,10 @@ class Separated(Shortcut):
         count = len(self.cut)
         words = f"{count} separator{'s' * (count > 1)}, "
         words += "monotone" if self.is_monotone else "searched by value"
-        within = max((solve.solver.structure for solve in self._started()), key=len, default="")
+        # Following one subproblem keeps this linear in the depth.
+        largest = max(self._started(), key=lambda solve: len(solve.run.problem.graph), default=None)
+        solves = {largest, self._outer} & set(self._started())
+        within = max((solve.solver.structure for solve in solves if solve), default="")
         levels = [words, *filter(None, within.split("; "))]
         return "; ".join(levels if len(levels) <= 4 else [*levels[:2], "...", levels[-1]])
 

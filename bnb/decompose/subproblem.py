@@ -7,9 +7,12 @@ import numpy as np
 
 from bnb.result import Status
 from bnb.run import Run, Solver
+from bnb.search.boxes import Boxes
 from intervalad.engine import Floats
 
 Start = Callable[[Run], Solver]
+
+_MOST_NUMBERS = 500_000  # boxes times variables
 
 
 class Subproblem:
@@ -19,6 +22,7 @@ class Subproblem:
         self.run, self._start = run, start
         self.lower = np.full(run.problem.n_instances, -np.inf)
         self.has_started = False
+        self._live: Boxes | None = None
         self._loosest = np.zeros(run.problem.n_instances)
         if run.subproblems is not None:
             run.subproblems.enrol(self)
@@ -44,7 +48,16 @@ class Subproblem:
             self._loosest = atol
         return bool(is_open.any()) and self.exhausted is None
 
+    def live_boxes(self) -> Boxes:
+        """The solver's, kept until its next step: many problems above may ask for them."""
+        if self._live is None:
+            self._live = self.solver.live_boxes(
+                _MOST_NUMBERS // self.run.problem.n + len(self.lower)
+            )
+        return self._live
+
     def step(self) -> None:
+        self._live = None
         self._loosest = np.maximum(self._loosest, self.run.atol)
         self.solver.step()
         self.lower = np.maximum(self.lower, self.solver.lower())
