@@ -72,7 +72,9 @@ class NonFinite:
             return other if (infinity > 0) == (name == "minimum") else args[side]
         if name in ("less", "less_equal", "equal"):
             holds = name != "equal" and (infinity > 0) == (side == 1)
-            return recorder.operation("equal" if holds else "less", other, other)
+            # `0 * other` keeps the domain, and intervals decide it, unlike `other < other`.
+            zero = recorder.operation("mul", other, recorder.constant(0.0))
+            return recorder.operation("less", zero, recorder.constant(1.0 if holds else -1.0))
         if name == "div" and side == 1:
             return recorder.operation("mul", other, recorder.constant(0.0))
         if name in ("add", "sub") and other not in self.sources:
