@@ -41,7 +41,7 @@ class Complex(Traced):
         return Complex(self.real[key], self.imag[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        value = _split(value)
+        value = split(value)
         self.real[key], self.imag[key] = value.real, value.imag
 
 
@@ -55,11 +55,12 @@ def is_complex(value: Any) -> bool:
     return isinstance(value, complex) or kind == "c"
 
 
-def _split(value: Any) -> Complex:
+def split(value: Any) -> Complex:
+    """Any numbers as a real and an imaginary part."""
     if isinstance(value, Complex):
         return value
     if isinstance(value, list | tuple):
-        parts = [_split(part) for part in value]
+        parts = [split(part) for part in value]
         return Complex(as_array([z.real for z in parts]), as_array([z.imag for z in parts]))
     if is_complex(value):
         return Complex(exact(np.real(value)), exact(np.imag(value)))
@@ -68,10 +69,10 @@ def _split(value: Any) -> Complex:
 
 def _bilinear(times: Callable[..., Any], a: Any, b: Any) -> Complex:
     if not is_complex(a):
-        return Complex(times(a, _split(b).real), times(a, _split(b).imag))
+        return Complex(times(a, split(b).real), times(a, split(b).imag))
     if not is_complex(b):
-        return Complex(times(_split(a).real, b), times(_split(a).imag, b))
-    a, b = _split(a), _split(b)
+        return Complex(times(split(a).real, b), times(split(a).imag, b))
+    a, b = split(a), split(b)
     return Complex(
         times(a.real, b.real) - times(a.imag, b.imag), times(a.real, b.imag) + times(a.imag, b.real)
     )
@@ -83,8 +84,8 @@ def _norm(z: Complex) -> Any:
 
 def _divide(a: Any, b: Any) -> Complex:
     if is_complex(b):
-        a, b = _bilinear(operator.mul, a, np.conjugate(_split(b))), _norm(_split(b))
-    return Complex(_split(a).real / b, _split(a).imag / b)
+        a, b = _bilinear(operator.mul, a, np.conjugate(split(b))), _norm(split(b))
+    return Complex(split(a).real / b, split(a).imag / b)
 
 
 def _polar(size: Any, angle: Any) -> Complex:
@@ -96,7 +97,7 @@ def _angle(z: Complex) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    z: Any = _split(base)
+    z: Any = split(base)
     if is_complex(exponent):
         return np.exp(np.log(z) * exponent)
     if varies(exponent) or np.ndim(exponent) or exponent % 1 or not 1 <= abs(exponent) <= 64:
@@ -138,13 +139,13 @@ def elementwise(name: str, *args: Any) -> Any:
         return _ON_ANY[name](*args)
     if name not in _ON_PAIRS:
         raise TypeError("an operand is complex")
-    return _ON_PAIRS[name](*map(_split, args))
+    return _ON_PAIRS[name](*map(split, args))
 
 
 def _linear(function: Callable[..., Any], value: Any, *args: Any, **options: Any) -> Complex:
-    z = _split(value) if function not in (np.concatenate, np.hstack, np.vstack) else None
+    z = split(value) if function not in (np.concatenate, np.hstack, np.vstack) else None
     if z is None:
-        parts = [_split(part) for part in value]
+        parts = [split(part) for part in value]
         halves = [p.real for p in parts], [p.imag for p in parts]
     else:
         halves = z.real, z.imag
@@ -156,7 +157,7 @@ def _linear(function: Callable[..., Any], value: Any, *args: Any, **options: Any
 def _convert(function: Callable[..., Any], value: Any, dtype: Any = None) -> Complex:
     if dtype is not None and np.dtype(dtype) != complex:
         raise TypeError("a complex value is cast to another type")
-    z = _split(value)
+    z = split(value)
     return Complex(z.real.copy(), z.imag.copy()) if function is np.array else z
 
 
@@ -169,9 +170,9 @@ RULES: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(_LINEAR.split(), _linear),
     **dict.fromkeys(("dot", "outer", "inner", "kron"), _bilinear),
     **dict.fromkeys(("array", "asarray", "asanyarray"), _convert),
-    "real": lambda _, z: _split(z).real,
-    "imag": lambda _, z: _split(z).imag,
-    "angle": lambda _, z, deg=False: np.degrees(_angle(_split(z))) if deg else _angle(_split(z)),
-    "vdot": lambda _, a, b: np.sum(np.conjugate(_split(a)) * b),
+    "real": lambda _, z: split(z).real,
+    "imag": lambda _, z: split(z).imag,
+    "angle": lambda _, z, deg=False: np.degrees(_angle(split(z))) if deg else _angle(split(z)),
+    "vdot": lambda _, a, b: np.sum(np.conjugate(split(a)) * b),
     "norm": lambda function, z, **options: function(abs(z), **options),
 }

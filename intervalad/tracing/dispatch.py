@@ -62,8 +62,13 @@ _REWRITES = {
         "Make the inner unknowns variables of the problem, or take a fixed number of steps."
     ),
     "pandas": PANDAS_REWRITE,
-    "lstsq polyfit pinv": "Solve the normal equations with np.linalg.solve.",
-    "fft rfft ifft irfft": "Multiply by a matrix of sines and cosines.",
+    "lstsq polyfit pinv": "Call np.linalg.lstsq(A, b), with no more columns than rows.",
+    "fft2 fftn rfft2 rfftn dct idct dst": "Use np.fft.fft along each axis, or a matrix of cosines.",
+    "eig eigh eigvals eigvalsh": "Only eigvals and eigvalsh of a 2 by 2 matrix are recorded.",
+    "j0 j1 jv y0 y1 yv yn i0 i1 iv i0e i1e ive k0 k1 kv kn k0e k1e kve": (
+        "Bessel functions are not recorded. Use a series, or a CubicSpline through a table made "
+        "outside the function; the proof is then about that approximation."
+    ),
 }
 
 

@@ -80,6 +80,10 @@ class Domains:
         non_finite.inspected.update(flat)
         return np.array([self._find(n, poles) for n in flat], np.int32).reshape(np.shape(nodes))
 
+    def never_nan(self, nodes: Nodes | int) -> None:
+        """Note nodes that test their own operands. Testing those tests would grow exponentially."""
+        self._found[False].update(dict.fromkeys(np.ravel(nodes).tolist(), _NEVER))
+
     def _survey(self) -> None:
         recorder, start = self._recorder, self._surveyed
         ops = recorder.builder.ops[start : recorder.builder.size]

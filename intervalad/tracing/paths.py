@@ -1,6 +1,7 @@
 """Run a function once for each way through its branches, and join the results with `where`."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ from intervalad.graph.nodes import Nodes
 from intervalad.tracing.domains import DomainError, raises_where_undefined, restricted
 from intervalad.tracing.reachability import reach
 from intervalad.tracing.recorder import Recorder, active, refuse
+from intervalad.tracing.source import Line, current_line
 from intervalad.tracing.values import Scalar
 
 MAX_PATHS = 2048
@@ -28,6 +30,7 @@ _End = tuple[float, int]
 @dataclass
 class _Fork:
     truth: int
+    line: Line | None
     taken: bool = True
     first_result: Result | None = None
 
@@ -83,8 +86,8 @@ class Path:
     def _fork(self, truth: int) -> bool:
         if self.passed == len(self._forks):
             if self.passed >= MAX_PATHS:
-                _too_many_paths()
-            self._forks.append(_Fork(truth))
+                _too_many_paths(self._forks)
+            self._forks.append(_Fork(truth, current_line()))
             self._recorder.branches.add(truth)
         fork = self._forks[self.passed]
         if fork.truth != truth:
@@ -93,11 +96,19 @@ class Path:
         return fork.taken
 
 
-def _too_many_paths() -> None:
+def _too_many_paths(forks: list[_Fork]) -> None:
+    recorder = active()
+    # A branch that could not be merged is the one to blame, also in the attempt that follows.
+    if recorder.merging or recorder.busiest_branch is None:
+        recorder.busiest_branch = Counter(fork.line for fork in forks).most_common(1)[0][0]
+    recorder.wants_merging = True
     refuse(
         f"its branches on the variables make more than {MAX_PATHS} paths",
         "Write `np.where(condition, a, b)`, np.maximum or np.minimum in place of `if`, and give "
-        "each loop a fixed number of steps.",
+        "each loop a fixed number of steps. An `if` in a loop is fine if the function is in a file "
+        "or notebook, and the test and arms only compute and store single numbers, without "
+        "`break` or calls of your own functions.",
+        line=recorder.busiest_branch,
     )
 
 
@@ -180,18 +191,22 @@ def explore(run: Callable[[], Result]) -> Result:
                 if result is None:
                     result = fork.first_result
                 elif fork.first_result is not None:
-                    result = _join(recorder, fork.truth, fork.first_result, result)
+                    result = join(recorder, fork.truth, fork.first_result, result)
             if not forks:
                 break
             forks[-1].taken, forks[-1].first_result = False, result
-            if count == MAX_PATHS or (count == _TRIAL_PATHS and _is_hopeless(forks, deepest)):
-                _too_many_paths()
+            if recorder.may_merge:
+                gives_up = count == _TRIAL_PATHS or 2**deepest > MAX_PATHS
+            else:
+                gives_up = count == _TRIAL_PATHS and _is_hopeless(forks, deepest)
+            if gives_up or count == MAX_PATHS:
+                _too_many_paths(forks)
         return recorder.undefined() if result is None else result
     finally:
         recorder.path = outer
 
 
-def _join(recorder: Recorder, truth: int, yes: Result, no: Result, depth: int = 0) -> Result:
+def join(recorder: Recorder, truth: int, yes: Result, no: Result, depth: int = 0) -> Result:
     """`where(truth, yes, no)`, with the terms that both arms share moved outside.
 
     A loop that adds one of two terms in each of n steps thus gives n choices, not 2**n.
@@ -206,7 +221,7 @@ def _join(recorder: Recorder, truth: int, yes: Result, no: Result, depth: int = 
     (name, a), (other_name, b) = recorder.parts(yes), recorder.parts(no)
 
     def joined(yes: int, no: int) -> int:
-        return int(_join(recorder, truth, yes, no, depth + 1))
+        return int(join(recorder, truth, yes, no, depth + 1))
 
     if depth < _MAX_JOIN_DEPTH:
         zero = recorder.constant(0.0)

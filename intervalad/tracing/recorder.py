@@ -12,7 +12,7 @@ from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_NAMES, Floats, Graph, G
 from intervalad.primitives import PRIMITIVES
 from intervalad.primitives.base import EMPTY
 from intervalad.tracing.non_finite import NonFinite
-from intervalad.tracing.source import current_line, refusal
+from intervalad.tracing.source import Line, current_line, refusal
 
 MAX_NODES = 20_000_000
 
@@ -38,6 +38,10 @@ class Recorder:
         self.refused: TraceError | None = None
         self.wants_fillable = self.met_narrow_floats = self.met_chance = self.met_try = False
         self.met_pandas = False
+        # Whether the arms of branches are merged, or else may be in a later attempt.
+        self.merging = self.may_merge = self.wants_merging = False
+        self.merged: Any = None  # the values from the last merge
+        self.busiest_branch: Line | None = None
         # Whether an error arose after a fork, and a point that takes that path if one is known.
         self.failed_on_branch = False
         self.witness: Floats | None = None
@@ -156,9 +160,11 @@ class Recorder:
         return self._ranges[:, nodes]
 
 
-def refuse(problem: str, rewrite: str, cause: Exception | None = None) -> NoReturn:
+def refuse(
+    problem: str, rewrite: str, cause: Exception | None = None, line: Line | None = None
+) -> NoReturn:
     """Stop the recording, and remember why."""
-    error = refusal(problem, rewrite, current_line())
+    error = refusal(problem, rewrite, line or current_line())
     error.__cause__ = cause
     recorder = ACTIVE.get()
     if recorder is not None and recorder.refused is None:

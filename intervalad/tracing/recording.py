@@ -60,14 +60,16 @@ def trace(
         Whether to call the plain function after a failure, to learn whose fault it is.
     """
     recorder = Recorder(bound.n, box)
+    recorder.may_merge = not trusted
     try:
-        try:
-            outputs = _record(recorder, bound, vector, trusted)
-        except Exception:
-            if not recorder.wants_fillable:
-                raise
-            recorder = Recorder(bound.n, box, fillable=True)
-            outputs = _record(recorder, bound, vector, trusted)
+        while True:
+            try:
+                outputs = _record(recorder, bound, vector, trusted)
+                break
+            except Exception:
+                if (following := _next_attempt(recorder)) is None:
+                    raise
+                recorder = following
     except _BadResult as error:
         raise recorder.refused or ValueError(*error.args) from None
     except Exception as error:
@@ -86,6 +88,19 @@ def trace(
             reject_false_marks(graph, recorder.marks)
         return Recording(graph, np.shape(outputs), recorder.marks)
     raise failure
+
+
+def _next_attempt(failed: Recorder) -> Recorder | None:
+    """A recorder that may do better: with fillable arrays, with merged arms, or with all paths."""
+    recorder = Recorder(len(failed.box[0]), failed.box, failed.fillable or failed.wants_fillable)
+    if recorder.fillable != failed.fillable:
+        recorder.merging, recorder.may_merge = failed.merging, failed.may_merge
+    elif failed.may_merge and failed.wants_merging:
+        recorder.merging = True
+    elif failed.merged is None:
+        return None
+    recorder.busiest_branch = failed.busiest_branch if failed.merging else None
+    return recorder
 
 
 def _record(recorder: Recorder, bound: BoundFunction, vector: bool, trusted: bool) -> Result:

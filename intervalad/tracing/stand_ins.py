@@ -31,6 +31,7 @@ from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import call, call_ufunc
 from intervalad.tracing.output import Template, stand_in_for_logging, with_templates
 from intervalad.tracing.recorder import Recorder
+from intervalad.tracing.rewriting import with_merging
 from intervalad.tracing.rules.arrays import vectorized
 from intervalad.tracing.rules.python import REPLACEMENTS
 from intervalad.tracing.rules.scientific import stand_in_for_object
@@ -38,7 +39,7 @@ from intervalad.tracing.source import LIBRARIES, is_users
 from intervalad.tracing.values import Array, fillable, holds, varies
 
 _INERT = {float, int, bool, complex, str, bytes, type(None), np.float64, np.int64, range, slice}
-_NUMERIC = ("numpy", "scipy", "math", "cmath", "statistics")
+_NUMERIC = ("numpy", "scipy", "math", "cmath", "statistics", "uarray")  # the last wraps scipy.fft
 _CONTAINERS = {list, tuple, dict, set, frozenset, deque, defaultdict, OrderedDict, Counter}
 _CHANCE = ("numpy.random", "random", "_random", "secrets", "time")
 _NOT_USERS = {*sys.stdlib_module_names, *LIBRARIES, "intervalad"} - {"__main__"}
@@ -137,6 +138,18 @@ class StandIns:
         if type(value) is np.ndarray and value.dtype == complex and self._recorder.fillable:
             return Complex(fillable(value.real.copy()), fillable(value.imag.copy()))
         return self(value) if isinstance(value, ModuleType) else fillable(value)
+
+    def is_module(self, value: Any) -> bool:
+        """Whether the value stands in for a module."""
+        return type(value) is _Module
+
+    def is_pure(self, function: Any) -> bool:
+        """Whether a stand-in is known to have no effects when it is called on single numbers."""
+        if type(function) is _Library:
+            plain = function._function
+            is_elementwise = isinstance(plain, np.ufunc) and function._method is None
+            return is_elementwise or plain is np.clip or _module_of(plain) == "math"
+        return any(function is _BUILTINS[name] for name in ("abs", "min", "max", "pow", "float"))
 
     def _remember(self, original: Any, stand_in: Any) -> Any:
         self._made[id(original)] = original, stand_in
@@ -260,6 +273,8 @@ class StandIns:
             self._remember(cell, CellType())
         cells = tuple(self._made.get(id(cell), (cell, cell))[1] for cell in originals)
         if is_users(code.co_filename):
+            if self._recorder.merging:
+                code = with_merging(code, code.co_filename)
             code = with_templates(code, code.co_filename)
         if "eval" in names:  # the text may name anything
             names |= {k for k, v in list(function.__globals__.items()) if _is_code(v)}

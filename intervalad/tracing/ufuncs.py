@@ -18,6 +18,7 @@ from intervalad.tracing.values import (
     exact,
     from_nodes,
     kind_of,
+    nodes_of,
     op,
     settled,
     varies,
@@ -72,10 +73,12 @@ def _power(base: Any, exponent: Any) -> Any:
 
 def _compare(name: str, a: Any, b: Any) -> Any:
     """A comparison, which is false where either side is NaN."""
-    result = op(name, a, b, kind="b")
+    result = bare = op(name, a, b, kind="b")
     for side in (a, b):
         if (nan := nan_mask(side)) is not None:
             result = choose(nan, False, result)
+    if result is not bare:
+        active().domains.never_nan(nodes_of(result, active()))
     return result
 
 

@@ -3,6 +3,8 @@
 from intervalad.tracing.rules import (
     arrays,
     factorizations,
+    fourier,
+    least_squares,
     linear_algebra,
     ordering,
     python,
@@ -13,6 +15,8 @@ from intervalad.tracing.rules import (
 __all__ = [
     "arrays",
     "factorizations",
+    "fourier",
+    "least_squares",
     "linear_algebra",
     "ordering",
     "python",

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import rule
 from intervalad.tracing.domains import raises_where_undefined
 from intervalad.tracing.rules.linear_algebra import cholesky, solve, square_matrix
+from intervalad.tracing.unordered import Unordered
 from intervalad.tracing.values import Array, as_array, cast, exact, op, varies
 
 # SciPy's options that allow it to save work, and leave the result as it is.
@@ -89,6 +91,19 @@ def _eigenvalues(a: Any) -> Any:
     first, last = a[..., 0, 0], a[..., 1, 1]
     mean, radius = (first + last) / 2, np.hypot((first - last) / 2, a[..., 1, 0])
     return np.stack([mean - radius, mean + radius], axis=-1)
+
+
+@rule("eigvals", "numpy.linalg")
+@rule("eigvals", "scipy.linalg")
+def _general_eigenvalues(a: Any) -> Unordered:
+    a = square_matrix(a)
+    if a.shape != (2, 2):
+        raise ValueError("only a 2 by 2 matrix has eigenvalues in a closed form here")
+    discriminant = ((a[0, 0] - a[1, 1]) / 2) ** 2 + a[0, 1] * a[1, 0]
+    real, imag = (
+        np.sqrt(np.maximum(d, 0)) * np.array([-1, 1]) for d in (discriminant, -discriminant)
+    )
+    return Unordered(Complex((a[0, 0] + a[1, 1]) / 2 + real, imag))
 
 
 def _laid_out(name: str, *parts: Any) -> Any:

@@ -16,6 +16,7 @@ from intervalad.tracing.output import as_text, quietly, refuse_text
 from intervalad.tracing.protocols import native, python_int
 from intervalad.tracing.recorder import active
 from intervalad.tracing.source import may_catch
+from intervalad.tracing.unordered import in_any_order
 from intervalad.tracing.values import (
     Array,
     Scalar,
@@ -109,7 +110,8 @@ def _isclose(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> 
 
 
 def _extreme(plain: Callable[..., Any], name: str, *args: Any, **options: Any) -> Any:
-    values = list(args[0]) if len(args) == 1 else args
+    listed: Any = list if options.get("key") else in_any_order
+    values = listed(args[0]) if len(args) == 1 else args
     numbers = all(isinstance(v, Scalar | float | int | np.integer) for v in values)
     if options.get("key") is not None or not args or not numbers or not varies(values):
         return plain(values, **options)
@@ -125,7 +127,7 @@ def _extreme(plain: Callable[..., Any], name: str, *args: Any, **options: Any) -
 
 
 def _sorted(values: Any, **options: Any) -> Any:
-    values = list(values)
+    values = list(values) if options.get("key") else in_any_order(values)
     numbers = all(isinstance(v, Scalar | float) for v in values) and varies(values)
     if options.get("key") is not None or not numbers or nan_mask(values) is not None:
         return sorted(values, **options)

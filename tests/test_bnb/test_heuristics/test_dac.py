@@ -138,7 +138,7 @@ def test_an_attempt_to_record_many_paths_takes_a_tenth_at_most():
 
     def f(x):
         kinds.put(x.__class__)  # `type` answers as it would for floats
-        return sum(v if v > 0 else -v for v in x)
+        return sum(v for v in x if v > 0) - sum(v for v in x if v < 0)
 
     result = bnb.minimize(f, BOUNDS, method=bnb.DAC(200))
     assert (result.nfev, kinds.qsize(), kinds.queue.count(np.ndarray)) == (200, 200, 180)

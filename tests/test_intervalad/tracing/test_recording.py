@@ -329,7 +329,7 @@ def fills_float32(x):
 
 @refused("np.where")
 def too_many_paths(x):
-    return sum(1 if k * x[0] > 0 else 0 for k in range(1, 14))
+    return len([k for k in range(1, 14) if k * x[0] > 0])
 
 
 @refused("np.where")
@@ -410,7 +410,7 @@ def test_a_branch_for_each_row_is_refused_after_few_runs():
 
     def f(x):
         next(runs)
-        return sum(x[0] - row if x[0] - row > 0 else 0 for row in np.linspace(-1, 1, 200))
+        return sum(x[0] - row for row in np.linspace(-1, 1, 200) if x[0] - row > 0)
 
     with pytest.raises(TraceError, match=r"np\.where"):
         record(f, BOX)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, interpolate, linalg, optimize, signal, sparse, special, stats
+from scipy import fft, integrate, interpolate, linalg, optimize, signal, sparse, special, stats
 from scipy.spatial import distance
 
 from intervalad import Interval, TraceError
@@ -28,6 +28,7 @@ NAMES = {
     "table": interpolate.interp1d(T, T**2, fill_value="extrapolate"),
     "gaps": np.array([1, np.nan, 2, 3, np.nan, 4]),
     "signal": signal,
+    "fft": fft,
     "statistics": statistics,
     "frozen": stats.norm(1, 2),
 }
@@ -107,6 +108,15 @@ np.linspace(x[0], x[1], 6) + np.full(6, x[2]) + np.ones_like(x) + np.meshgrid(x,
 np.apply_along_axis(lambda row: row @ row, 1, m) + np.bincount([0, 1, 1, 0, 1, 1], x)
 np.vectorize(lambda v: v if v > 0 else math.exp(v))(np.tile(x, 4) + np.arange(24) / 24)
 np.vander(x, 3)
+np.fft.fft2(m).imag
+abs(np.fft.fft(x) + 1j + np.fft.ifft(x + 1j * T, norm="ortho") + np.fft.fft(x, 6, norm="forward"))
+[*np.fft.rfft(x, 9).imag, *fft.rfft(x, 4).real, *np.fft.fft(m, axis=0).real.ravel()]
+[*np.fft.irfft(x + 1j * x**2), *np.fft.irfft(np.fft.rfft(x) * T[:4], 5), *fft.irfft(x, 15)]
+np.hstack(np.linalg.lstsq(np.column_stack([np.exp(x[0] * T / 9), T]), x)[:3])
+np.linalg.lstsq(A[:, :3], np.outer(x, T))[0]
+[*np.polyfit(T, x, 2), *np.polyfit(T + x[0] / 9, T**2, 1), *np.linalg.pinv(A[:2] + x[0] / 99)[0]]
+[max(abs(e := np.linalg.eigvals(m[:, :2]))), e.real.max(), *np.sort(np.imag(e) * x[5] + 1)]
+stats.gamma.logpdf(T, 3 + x[0], scale=3 + x[1]) + (x / 3 < np.inf) + (x / 3 <= -np.inf)
 [np.sum(x[x > 0] ** 2), np.sum(T[x > 0] * x[x > 0]), np.mean(x[x > -9]), len(x[x > 1])]
 np.divide(1, x, out=np.zeros(6), where=x > 0)
 [np.nansum(gaps - x), np.nanmean((gaps - x) ** 2), np.sum((gaps * x)[~np.isnan(gaps)])]
@@ -196,7 +206,14 @@ def test_a_mean_divides_exactly():
         "np.linalg.eigvalsh(np.diag([*x, 1]))[0]",
         "np.linalg.norm(np.outer(x, x), 2)",
         "special.j0(x[0])",
-        "np.fft.fft(x).real[0]",
+        "fft.dct(x)[0]",
+        "np.linalg.lstsq(np.column_stack([T, T + x[0]]), T**2)[0][0]",
+        "np.linalg.lstsq(np.column_stack([T, T]), T * x[0])[0][0]",
+        "np.linalg.lstsq(np.column_stack([T, T**2]), T * x[0])[3][0]",
+        "np.linalg.eigvals(np.diag(x))[0].real",
+        "np.sum(np.linalg.eigvals(np.diag(x)).real * [1, 2])",
+        "np.sum(np.linalg.eigvals(np.diag(x)).real * x)",
+        "np.abs(np.sqrt(np.linalg.eigvals(np.diag(x)))).max()",
         "np.unique(x)[0]",
         "np.nextafter(x[0], 1)",
         "np.nan_to_num(x[0] * np.log(x[0]))",
