@@ -43,8 +43,8 @@ class _Rewriter(ast.NodeTransformer):
         return guard
 
     def visit_If(self, node: ast.If) -> ast.AST:
-        block: list[ast.stmt]
-        owner, block = self._rest.get(node, (None, [])) if leaves(node) else (None, [node])
+        alone: list[ast.stmt] = [node]
+        owner, block = self._rest.get(node, (None, [])) if leaves(node) else (None, alone)
         if isinstance(owner, ast.FunctionDef):
             names, action = [RETURNED], "return @.values()[0]"
         elif block and not any(leaves(line, ast.Return) for line in block):
