@@ -65,6 +65,22 @@ def crescent(a, b):
     return np.maximum(a**2 + (b - 1) ** 2 + b - 1, -(a**2) - (b - 1) ** 2 + b + 1)
 
 
+def chained_lq(a, b):
+    return np.maximum(-a - b, -a - b + a**2 + b**2 - 1)
+
+
+def chained_cb3(a, b):
+    return np.maximum(np.maximum(a**4 + b**2, (2 - a) ** 2 + (2 - b) ** 2), 2 * np.exp(b - a))
+
+
+def mifflin(a, b):
+    return -a + 2 * (a**2 + b**2 - 1) + 1.75 * np.abs(a**2 + b**2 - 1)
+
+
+def huber(r):
+    return np.where(np.abs(r) < 0.2, r**2, 0.4 * np.abs(r) - 0.04)
+
+
 def dixon_price(n):
     def f(x):
         return (x[0] - 1) ** 2 + np.sum(np.arange(2, n + 1) * (2 * x[1:] ** 2 - x[:-1]) ** 2)
@@ -164,7 +180,9 @@ SPARSE = {
     "ackley_chain100": linked(ackley, chain(100), -35, 35),
     "freudenstein_roth100": linked(freudenstein_roth, chain(100), -20, 20),
     "crescent50": linked(crescent, chain(50), -3, 4),
-    "trid20": trid(20),
+    "chained_lq100": linked(chained_lq, chain(100), -3, 4),
+    "chained_cb3_100": linked(chained_cb3, chain(100), -3, 4),
+    "mifflin50": linked(mifflin, chain(50), -3, 4),
     "trid100": trid(100),
     "broyden50": broyden(50),
     "egg_ring10": linked(egg, ring(10), -512, 512),
@@ -184,7 +202,11 @@ SPARSE = {
     "spline_smoothing50": smoothing(50, np.square, lambda d: 10 * d**2, 2),
     "cauchy_smoothing200": smoothing(200, cauchy, cauchy),
     "truncated_smoothing100": smoothing(100, np.square, lambda d: np.minimum(5 * d**2, 1)),
-    "total_variation50": smoothing(50, np.square, np.abs),
+    "total_variation500": smoothing(500, np.square, np.abs),
+    "median_smoothing100": smoothing(100, np.abs, lambda d: 2 * np.abs(d)),
+    "trend_filter60": smoothing(60, np.square, np.abs, 2),
+    "huber_smoothing100": smoothing(100, huber, lambda d: 5 * d**2),
+    "cauchy_variation60": smoothing(60, cauchy, lambda d: 2 * np.abs(d)),
     "logistic_map100": logistic_map(100, False),
     "logistic_map_rate30": logistic_map(30, True),
     "hub30": hub(30),

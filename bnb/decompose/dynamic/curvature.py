@@ -28,7 +28,8 @@ from intervalad.engine import (
 
 _MOST_STEPS = 60
 _LONGEST_DESCENT = 50_000_000  # instructions, to keep a step of the solver short
-_LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e6
+_LEAST_DAMPING, _MOST_DAMPING = 1e-14, 1e3
+_LEAST_SHARE = 1e-3  # of a step; if that fails too, the direction is at fault
 
 
 class Expansion(NamedTuple):
@@ -72,30 +73,29 @@ class Curvature:
         hessian = totals[:, 1 + n :].reshape(2, n, -1)
         return Expansion(totals[:, 0], totals[:, 1 : 1 + n], hessian, level)
 
-    def descend(self, point: Floats, lo: Floats, hi: Floats) -> Floats:
+    def descend(
+        self, point: Floats, lo: Floats, hi: Floats, most_steps: int = _MOST_STEPS
+    ) -> Floats:
         """Damped Newton steps within a box. This only proposes a point."""
-        here, damping = self.expand(point, point), _LEAST_DAMPING
-        for _ in range(self._n_steps):
-            if here.level < DEFINED or damping > _MOST_DAMPING or self._budget.is_late:
+        here, damping, share, newton = self.expand(point, point), _LEAST_DAMPING, 1.0, None
+        for _ in range(min(self._n_steps, most_steps)):
+            if here.level < DEFINED or self._budget.is_late:
                 break
-            slope, curvature = here.gradient[1], np.abs(here.hessian[1, :, 0])
-            # In these units damping ignores how variables are scaled. Zero holds a variable still.
-            scale = np.maximum(curvature, np.abs(slope) / (hi - lo)) ** -0.5
-            is_free = (np.where(slope > 0, point > lo, point < hi)) & (scale < np.inf) & (scale > 0)
-            scale[~is_free] = 0.0
-            pull = np.where(is_free, -slope * scale, 0.0)
-            while (step := self._solve(here, scale, damping, pull)) is None:
-                if (damping := max(8 * damping, 1e-3)) > _MOST_DAMPING:
-                    return point
-            trial = np.minimum(np.maximum(point + scale * step, lo), hi)
-            if not step @ pull > 4 * (here.value[1] - here.value[0]) + 1e-30:
+            if not (newton := newton or self._newton_step(here, point, lo, hi, damping)):
+                break
+            step, gain, damping = newton
+            trial = np.minimum(np.maximum(point + share * step, lo), hi)
+            if not gain > 4 * (here.value[1] - here.value[0]) + 1e-30:
                 return trial  # the value is too coarse to judge this step, but the slope gains
             there = self.expand(trial, trial)
             self._budget.spend(nfev=1)
             if there.level >= DEFINED and there.value[1] < here.value[1]:
-                point, here, damping = trial, there, max(damping / 16, _LEAST_DAMPING)
+                point, here, newton, share = trial, there, None, min(4 * share, 1.0)
+                damping = max(damping / 16, _LEAST_DAMPING)
+            elif share > _LEAST_SHARE:
+                share /= 4
             else:
-                damping = max(16 * damping, 1e-3)
+                newton, share, damping = None, 0.25, max(100 * damping, 1e-3)
         return point
 
     def is_convex(self, lo: Floats, hi: Floats, slack: float) -> bool:
@@ -111,7 +111,24 @@ class Curvature:
     def plane_bound(self, point: Floats, lo: Floats, hi: Floats, slack: float) -> float:
         """The least value on a box of the tangent plane at one of its points, less `slack`."""
         here = self.expand(point, point)
+        if here.level < SMOOTH or not ((lo <= point) & (point <= hi)).all():
+            return -np.inf
         return float(_least_of_plane(here.value[0], here.gradient.copy(), point, lo, hi, slack))
+
+    def _newton_step(
+        self, here: Expansion, point: Floats, lo: Floats, hi: Floats, damping: float
+    ) -> tuple[Floats, float, float] | None:
+        """The step, the gain that it promises, and the damping that it took."""
+        slope, curvature = here.gradient[1], np.abs(here.hessian[1, :, 0])
+        # In these units damping ignores how variables are scaled. Zero holds a variable still.
+        scale = np.maximum(curvature, np.abs(slope) / (hi - lo)) ** -0.5
+        is_free = np.where(slope > 0, point > lo, point < hi) & (scale < np.inf) & (scale > 0)
+        scale, pull = np.where(is_free, (scale, -slope * scale), 0.0)
+        while damping < _MOST_DAMPING:
+            if (step := self._solve(here, scale, damping, pull)) is not None:
+                return scale * step, float(step @ pull), damping
+            damping = max(8 * damping, 1e-3)
+        return None
 
     def _solve(self, at: Expansion, scale: Floats, shift: float, right: Floats) -> Floats | None:
         matrix, solution = np.empty(self._bags.shape), right.copy()

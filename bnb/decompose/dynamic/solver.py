@@ -9,8 +9,8 @@ import numpy as np
 
 from bnb.cover import Part, ranges_of
 from bnb.decompose.dynamic.cells import Ranges
+from bnb.decompose.dynamic.convex import LocalModel
 from bnb.decompose.dynamic.cover import Cover, drop_cells_outside, live_hull, live_tuples
-from bnb.decompose.dynamic.curvature import Curvature
 from bnb.decompose.dynamic.messages import best_cells, pass_messages
 from bnb.decompose.dynamic.monotonicity import drop_monotone
 from bnb.decompose.dynamic.plan import Plan
@@ -33,6 +33,7 @@ from bnb.decompose.dynamic.tables import (
 )
 from bnb.decompose.dynamic.terms import TermBounder
 from bnb.decompose.race import Shortcut
+from bnb.problem import Ends
 from bnb.result import Status
 from bnb.run import Run
 from bnb.search.boxes import Boxes
@@ -42,6 +43,10 @@ from intervalad.engine import Floats, Indices, rounding
 _STEP_WORK = 500_000
 _ROUND_WORK = 3_000  # the calls of a round
 _FIRST_ROWS = 2_000
+_FEW_ROWS = 3_000
+_KINKS_WORK = (
+    150_000.0  # before the first try at relaxing kinks; each later try waits as long again
+)
 _MEMORY_SHARE = 0.75  # the rest is for the interpreter and the allocator
 
 # The dense search has rules that tables lack. It gets turns once a small problem proves slow, and
@@ -76,7 +81,8 @@ class DynamicProgram(Shortcut):
         self._tables, self._sections = make_tables(plan.scopes, plan.bags)
         cells_of(self._tables, self._n)[:, LO:] = np.c_[self._ranges.lo, self._ranges.hi]
         self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
-        self._curvature = Curvature(plan, self._bounders, run.budget)
+        self._model = LocalModel(run, plan, self._bounders)
+        self._next_kinks = _KINKS_WORK
         self._has_cells = False  # from a checkpoint
         self._splitter = Splitter(self._sections)
         self._n_fresh = 0
@@ -139,7 +145,7 @@ class DynamicProgram(Shortcut):
             yield from self._pass_up()
             self._offer_best_middles()
             yield from self._pass_down()
-            self._bound_if_convex()
+            yield from self._bound_if_convex()
             yield 0
             while not self._split():
                 yield 0
@@ -212,32 +218,26 @@ class DynamicProgram(Shortcut):
             is_news = value < self.run.targets()[0]
             self.run.incumbent.offer(point)
             if is_news:
-                self._polish(point[:, 0], self._ranges.lo, self._ranges.hi)
+                self._model.polish(point[:, 0], Ends(self._ranges.lo, self._ranges.hi))
 
-    def _polish(self, point: Floats, lo: Floats, hi: Floats) -> Floats:
-        """Offer the end of a descent within a box, and return it."""
-        whole = self.run.problem.whole
-        point = np.clip(np.where(whole, np.rint(point), point), lo, hi)
-        point = self._curvature.descend(point, *np.where(whole, point, (lo, hi)))
-        self.run.incumbent.offer(point[:, None])
-        return point
-
-    def _bound_if_convex(self) -> None:
-        """If the sum is convex on the hull of the live cells, one tangent plane closes the gap.
-
-        Cells alone would take many more rounds, as the errors of all terms add up.
-        """
+    def _bound_if_convex(self) -> Work:
         # To list the minimisers takes narrow cells, not only a narrow gap.
         if self.run.all_minimizers or not self._lower < self.run.targets()[0] < math.inf:
             return
-        slack = float(self.run.tolerances()[0]) / 16
         hull = live_hull(self._tables, self._n, self._upper)
-        if (hull.lo <= hull.hi).all() and self._curvature.is_convex(*hull, slack):
-            point = self._polish(self.run.incumbent.x[:, 0], *hull)
-            self._lower = max(self._lower, self._curvature.plane_bound(point, *hull, slack))
+        if (hull.lo > hull.hi).any():
+            return
+        self._lower = max(self._lower, self._model.smooth_bound(hull))
+        if self._work_done >= self._next_kinks and self._lower < self.run.targets()[0]:
+            self._next_kinks = 2 * self._work_done
+            for bound in self._model.kinked_bounds(hull):
+                self._lower = max(self._lower, bound)
+                if self._lower >= self.run.targets()[0]:
+                    return
+                yield 0
 
     def _split(self) -> bool:
-        """Halve the most urgent cells that fit in memory, or else set `exhausted`."""
+        """Cut the most urgent cells that fit in memory, or else set `exhausted`."""
         tables, n = self._tables, self._n
         bounds, target = cells_of(tables, n)[:, BOUND], float(self.run.targets()[0])
         # Each variable's cells cover the minimisers, so each variable gives a lower bound.
@@ -247,9 +247,12 @@ class DynamicProgram(Shortcut):
         self._lower, chosen = max(self._lower, lower), np.arange(0)
         if self._lower < target:
             chosen = self._splitter.choose(tables, self._n_fresh, lower, self._upper, target)
+        # While a round costs little more than its calls, one round may do the work of two.
+        is_small = tables.layout[-1, ROW] * 2**self._plan.width < _FEW_ROWS
+        is_small &= not self.run.problem.whole.any()
         for share in (1, 2, 4) if len(chosen) else ():
             parts = np.ones(len(bounds), np.int64)
-            parts[chosen[: -(-len(chosen) // share)]] = 2
+            parts[chosen[: -(-len(chosen) // share)]] = 4 if is_small else 2
             if self._refine(parts):
                 return True
         self.exhausted = Status.MEMORY_LIMIT if len(chosen) else Status.PRECISION_LIMIT

@@ -99,7 +99,8 @@ def test_bracket_holds_and_meets_that_of_the_dense_search(seed, monkeypatch):
         dense = bnb.minimize(program, program.bounds, method="interval", max_boxes=3000)
         with monkeypatch.context() as patch:
             # A polished point caps the lower bound at the minimum, which would hide a wrong one.
-            patch.setattr(Curvature, "descend", lambda self, point, lo, hi: point)
+            patch.setattr(Curvature, "descend", lambda self, point, *_, **__: point)
+            patch.setattr("bnb.decompose.dynamic.solver._KINKS_WORK", 0)
             limits = {"max_boxes": 30_000, "max_memory": 2**24}
             result = bnb.minimize(program, program.bounds, method=TablesAlone(), **limits)
         check_bracket(program, result)
@@ -178,7 +179,7 @@ def test_convexity_is_proven_just_where_the_least_eigenvalue_is_positive(seed):
     for margin in (-1e-9, 1e-9):
         own = (margin - np.linalg.eigvalsh(matrix)[0]) / 2
         solver = start(lambda x, c=own: np.sum(weights * x[a] * x[b]) + c * np.sum(x**2), bounds)
-        assert solver._curvature.is_convex(*bounds.T.copy(), 0.0) == (margin > 0)
+        assert solver._model.curvature.is_convex(*bounds.T.copy(), 0.0) == (margin > 0)
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST, 30))
