@@ -4,7 +4,8 @@ import numpy as np
 
 from bnb.constraints.blame import Blame
 from bnb.constraints.incumbent import ConstrainedIncumbent
-from bnb.constraints.lifting import Lifting, lift
+from bnb.constraints.lifting import lift
+from bnb.constraints.logarithms import positive_variables
 from bnb.constraints.polytope import relax
 from bnb.constraints.starts import Starts
 from bnb.constraints.system import System
@@ -30,9 +31,7 @@ class Relaxation(Rule):
         super().__init__(problem)
         lifting = problem.derive(lift)
         assert lifting is not None
-        self._lifting: Lifting = lifting
-        self._blame, self._starts = Blame(lifting), Starts()
-        self._probed = np.flatnonzero(self._blame.matters)
+        self._blame, self._starts, self._has_cutoff = Blame(lifting), Starts(), False
 
     @classmethod
     def suits(cls, problem: Problem) -> bool:
@@ -45,12 +44,15 @@ class Relaxation(Rule):
         return lifting is not None and lifting.has_objective
 
     def cost(self) -> float:
-        lifting = self._lifting
+        lifting = self._blame.lifting
         pivots = lifting.n_columns + 2 * self.problem.n
         return 3000 + pivots * len(lifting.nodes) * (20 + lifting.n_columns / 2)
 
     def apply(self, batch: Batch) -> None:
-        lifting, n, incumbent = self._lifting, self.problem.n, batch.run.incumbent
+        n, incumbent = self.problem.n, batch.run.incumbent
+        self._use_cutoff(float(incumbent.upper[0]))
+        blame = self._blame  # another thread may replace it
+        lifting, probed = blame.lifting, np.flatnonzero(blame.matters)
         assert isinstance(incumbent, ConstrainedIncumbent)
         incumbent.is_guided = lifting.has_objective
         shape = len(lifting.nodes), batch.size
@@ -67,8 +69,9 @@ class Relaxation(Rule):
             before, upper = hi[:n, busy] - lo[:n, busy], incumbent.upper[0]
             # At the root, the first point comes before any probing, which it may make needless.
             is_first = turn == 0 and batch.size == 1 and upper == np.inf
-            probed = self._probed[:0] if is_first else self._probed
-            found = relax(lifting, ranges, [best, vertex[:, busy]], probed)
+            found = relax(
+                lifting, ranges, [best, vertex[:, busy]], probed[:0] if is_first else probed
+            )
             lo[:, busy], hi[:, busy] = ranges
             vertex[:, busy], prices[:, busy] = found.vertex, found.prices
             batch.lower[busy] = np.fmax(batch.lower[busy], found.lower)
@@ -83,4 +86,12 @@ class Relaxation(Rule):
         np.copyto(batch.lo, lo[:n], where=alive)
         np.copyto(batch.hi, hi[:n], where=alive)
         if (batch.lower < batch.run.targets()[0]).any():
-            batch.weights = self._blame.weights(batch, vertex, prices)
+            batch.weights = blame.weights(batch, vertex, prices)
+
+    def _use_cutoff(self, cutoff: float) -> None:
+        """The first point may prove more variables positive, as the sides of a largest volume."""
+        if cutoff < np.inf and not self._has_cutoff:
+            self._has_cutoff = True
+            before, now = (positive_variables(self.problem, value) for value in (np.inf, cutoff))
+            if (now != before).any() and (lifting := lift(self.problem, cutoff)) is not None:
+                self._blame = Blame(lifting)

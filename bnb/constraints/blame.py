@@ -7,7 +7,7 @@ from bnb.search.batch import Batch
 from intervalad.engine import Floats, Program, jacobian
 
 # Width alone earns this share of the top score, so that no variable is passed over for ever.
-_FLOOR, _LINEAR_FLOOR = 0.02, 1e-4
+_FLOOR, _LINEAR_FLOOR = 0.1, 1e-4
 _WHOLE = 1e-6
 
 
@@ -15,7 +15,7 @@ class Blame:
     """`matters` marks the variables that are whole or that a nonlinear column changes with."""
 
     def __init__(self, lifting: Lifting) -> None:
-        self._lifting, problem = lifting, lifting.problem
+        self.lifting, problem = lifting, lifting.problem
         nonlinear = lifting.nodes[problem.n : lifting.n_columns]
         graph = jacobian(problem.graph.with_outputs(nonlinear))
         self._slopes = Program(graph.with_outputs(graph.outputs[len(nonlinear) :]))
@@ -26,19 +26,21 @@ class Blame:
 
     def weights(self, batch: Batch, vertex: Floats, prices: Floats) -> Floats:
         """For `Batch.weights`. A column's harm is its error times its price."""
-        n, count, width = batch.problem.n, self._lifting.n_columns, batch.hi - batch.lo
+        n, count, width = batch.problem.n, self.lifting.n_columns, batch.hi - batch.lo
         if self._first_widths is None:
             self._first_widths = width.max(axis=1, keepdims=True)
         unit = np.where(self._first_widths < np.inf, self._first_widths, 1 + np.abs(batch.centre))
         relative = np.minimum(np.nan_to_num(width / unit), 1.0)
         point = np.clip(vertex[:n], batch.lo, batch.hi)
-        error = np.abs(self._lifting.values.approximate(point)[n:count] - vertex[n:count])
+        error = np.abs(self.lifting.values.approximate(point)[n:count] - vertex[n:count])
         harm = np.nan_to_num(error * prices[n:], posinf=0.0)
         # Half of the harm is shared out by each variable's effect, and half by its width.
         lo, hi, _ = self._slopes.enclose(batch.lo, batch.hi)
         effects = np.maximum(-lo, hi).reshape(count - n, n, batch.size) * width
         score = np.einsum("kb,kib->ib", harm, _shares(effects) + _shares(self._reads * relative))
-        score /= score.max(axis=0) + 1e-300
+        # Harm that is small beside the gap cannot explain it, and then widths decide.
+        gap = np.nan_to_num(batch.cutoff - batch.lower, posinf=0.0)
+        score /= np.maximum(score.max(axis=0), gap) + 1e-300
         score += batch.problem.whole[:, None] & (np.abs(point - np.rint(point)) > _WHOLE)
         floor = np.where(self.matters, _FLOOR, _LINEAR_FLOOR)[:, None]
         score += floor * relative / (relative.max(axis=0) + 1e-300)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.constraints.logarithms import positive_variables, with_logarithms
 from bnb.problem import Ends, Indices, Mask, Problem
 from intervalad.engine import (
     CONSTANT,
@@ -64,18 +65,23 @@ class Curves(NamedTuple):
     bend_hi: Floats
 
 
-def lift(problem: Problem) -> "Lifting | None":
+def lift(problem: Problem, cutoff: float = np.inf) -> "Lifting | None":
     """The lifted problem, or `None` if even its constraints are too large for a dense tableau.
 
     An objective that is far larger than its number of variables, as in a fit, stays one column:
-    the rules that sweep it are then much cheaper than a linear program over its nodes.
+    the rules that sweep it are then much cheaper than a linear program over its nodes. The lifting
+    holds for the feasible points at which f is at most the cutoff.
     """
     graph = problem.graph
     limits = _lift(problem, graph.outputs[1:].tolist(), _MOST_COLUMNS)
     if limits is None:
         return None
     columns, sums, _ = limits
+    positive = positive_variables(problem, cutoff)
     whole = _lift(problem, graph.outputs.tolist(), len(columns) + 10 * problem.n + 40)
+    if whole is not None and (tied := with_logarithms(problem, positive)) is not None:
+        larger = _lift(tied, tied.graph.outputs.tolist(), _MOST_COLUMNS)
+        problem, whole = (problem, whole) if larger is None else (tied, larger)
     if whole is None and (objective := int(graph.outputs[0])) not in sums:
         columns.add(objective)
     return Lifting(problem, *(whole or limits), has_objective=whole is not None)

@@ -1,9 +1,8 @@
 """Benchmark problems with constraints or whole variables, written as a user would write them.
 
 `CONSTRAINED` maps a name to (objective, bounds, further arguments of `bnb.minimize`), and `MINIMA`
-to the published minimum. `CORE` names five classics. The hs problems are from Hock and Schittkowski,
-"Test examples for nonlinear programming codes", and the g problems from Liang et al., "Problem
-definitions and evaluation criteria for the CEC 2006 special session", with exact equalities.
+to its known minimum. `CORE` names five classics. The hs problems are numbered as by Hock and
+Schittkowski, and the g problems as in the CEC 2006 suite, but with exact equalities.
 """
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 CONSTRAINED, MINIMA = {}, {}
 CORE = ("hs71", "g06", "spring", "welded_beam", "gear_train")
-HARD = ("hs39", "g03", "g14", "g18")  # the minimum is found, but the gap stays open for long
+HARD = ("hs39", "g14", "g18")  # the minimum is found, but the gap stays open for long
 
 
 def add(name, minimum, f, bounds, at_most_zero=None, zero=None, linear=None, integrality=None):
@@ -193,8 +192,7 @@ add(
     lambda x: [x[0] + x[1] - x[2] - x[3], x[6] * (x[2] + x[3]) - 3 * x[0] - x[1]],
 )
 
-# Mixed-integer problems from Floudas et al., "Handbook of test problems in local and global
-# optimization", chapter 12.
+# Mixed-integer process design
 
 add(
     "process_synthesis",

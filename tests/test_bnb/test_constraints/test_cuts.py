@@ -1,6 +1,7 @@
 """Each cut and each linear program's conclusion, against 200-bit values and with no incumbent."""
 
 import os
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -28,7 +29,10 @@ ENDS = [-np.inf, -3.0, -1.0, -0.1, 0.0, 0.0, 0.3, 1.0, 2.5, np.inf]
 
 def lifted(f, g, n):
     constraint = {"type": "ineq", "fun": g}
-    return lift(Statement(f, [(None, None)] * n, (), 1.0, None, constraint, None).problem)
+    problem = Statement(f, [(None, None)] * n, (), 1.0, None, constraint, None).problem
+    # The oracle is not exact on equalities, so those between logarithms have a test of their own.
+    with mock.patch("bnb.constraints.lifting.with_logarithms", return_value=None):
+        return lift(problem)
 
 
 def random_boxes(lifting, rng, count):

@@ -1,5 +1,7 @@
 """Half-lines and the whole space."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -104,6 +106,12 @@ def test_a_linear_fit_needs_no_bounds():
     assert result.certified and result.lower <= exact <= result.upper
 
 
+def polynomial(weights, powers, x):
+    return sum(
+        weight * x[0] ** a * x[1] ** b for weight, (a, b) in zip(weights, powers, strict=True)
+    )
+
+
 def test_beyond_the_radius_a_polynomial_exceeds_its_limit():
     checked = 0
     for seed in range(150):
@@ -111,9 +119,7 @@ def test_beyond_the_radius_a_polynomial_exceeds_its_limit():
         powers = np.vstack([np.diag(rng.choice([2, 3, 4, 4, 6], 2)), rng.integers(3, size=(3, 2))])
         weights = np.append(rng.uniform(0.1, 2, 2), rng.uniform(-2, 2, 3)).tolist()
 
-        def f(x, terms=tuple(zip(weights, powers.tolist(), strict=True))):
-            return sum(weight * x[0] ** a * x[1] ** b for weight, (a, b) in terms)
-
+        f = partial(polynomial, weights, powers.tolist())
         box = Ends(
             *rng.choice([[-np.inf, np.inf], [0.5, np.inf], [-np.inf, 0], [-2, 3]], 2).T[..., None]
         )

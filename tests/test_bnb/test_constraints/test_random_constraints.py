@@ -98,6 +98,25 @@ def test_whole_variables_agree_with_enumeration(seed):
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST))
+def test_products_of_positive_variables(seed):
+    rng, names = np.random.default_rng([4, seed]), ["mul", "div", "square", "cube", "sqrt", "add"]
+    f, *others = (
+        RandomProgram(positive(random_tree(rng, range(3), 3, names)), []) for _ in range(3)
+    )
+    bounds = np.column_stack([rng.choice([0, 0, 0.25, 1], 3), rng.choice([2, 7.0], 3)])
+    limits = [(g, float(g.exact(np.full(3, 1.25)) or 0)) for g in others]
+    solve_and_check(f, limits, bounds, np.zeros(3, bool), (-1) ** seed, max_boxes=300)
+
+
+def positive(tree):
+    """The tree with sums for most differences, and with positive constants."""
+    head, *parts = tree
+    if head in "xc":
+        return tree if head == "x" else ("c", abs(parts[0]) + 0.5)
+    return ("add" if head == "sub" and parts[1][0] == "c" else head, *map(positive, parts))
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST))
 def test_an_equality_gives_the_bracket_of_its_substitution(seed):
     rng, names = np.random.default_rng([3, seed]), list(SMOOTH | KINKED if seed % 2 else SMOOTH)
     tree, inner = random_tree(rng, range(3), 3, names), random_tree(rng, range(2), 2, names)
