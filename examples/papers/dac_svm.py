@@ -28,6 +28,13 @@ def read_usps(path):
         return [arrays[name] for name in ("X_train", "y_train", "X_test", "y_test")]
 
 
+def is_feature(cell):
+    try:
+        return float(cell) in range(16)
+    except ValueError:
+        return False
+
+
 def read_letters(path):
     """Rows of a letter and 16 whole numbers from 0 to 15. The last quarter is the test set."""
     raw = path.read_bytes()
@@ -38,13 +45,13 @@ def read_letters(path):
         if not (cells := [cell.strip() for cell in line if cell.strip()]):
             continue
         valid = len(cells) == 17 and len(cells[0]) == 1 and cells[0].isalpha()
-        if not valid or not all(cell.isdecimal() and int(cell) < 16 for cell in cells[1:]):
+        if not valid or not all(map(is_feature, cells[1:])):
             raise ValueError(
                 f"line {number} must hold a letter and 16 whole numbers from 0 to 15, with no "
                 f"header; got {','.join(line)!r}"
             )
         labels.append(cells[0].upper())
-        rows.append([int(cell) for cell in cells[1:]])
+        rows.append([float(cell) for cell in cells[1:]])
     if not rows:
         raise ValueError("it has no rows")
     x, y, cut = np.array(rows) / 7.5 - 1, np.array(labels), len(rows) * 3 // 4

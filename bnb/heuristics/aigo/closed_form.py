@@ -88,7 +88,7 @@ def _accumulate(total: Form, rate: complex, p: NDArray[np.inexact]) -> None:
     if rate in total:
         longer, shorter = (p, total[rate]) if len(p) > len(total[rate]) else (total[rate], p)
         p = longer.astype(np.result_type(longer, shorter))
-        p[: len(shorter)] += shorter
+        p[: len(shorter)] = p[: len(shorter)] + shorter
     total[rate] = p
     if len(p) > HIGHEST_DEGREE + 1 or len(total) > _MOST_RATES or abs(rate.real) > _STEEPEST:
         raise _NotClosed

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -22,8 +22,7 @@ def record_if_possible(
 ) -> Statement:
     """Every call of f, with traced values or floats, counts against `max_evals(n)`."""
     black_box = BlackBoxStatement(**arguments)
-    problem = black_box.problem
-    assert isinstance(problem, BlackBox)
+    problem = cast(BlackBox, black_box.problem)
     # A recording takes one call for each path through f's branches, and four to check the tape.
     evals = max_evals(problem.n)
     most_calls = min(evals // 2, max(evals // 10, 8))

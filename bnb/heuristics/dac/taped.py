@@ -1,5 +1,7 @@
 """A population on the tape, where a group's turn runs only the nodes that the group reaches."""
 
+from typing import Any
+
 import numpy as np
 
 from bnb.heuristics.dac.groups import Groups
@@ -89,13 +91,14 @@ def _try_parts(
 ) -> Floats:
     """The value of each part with its owner's complement. With `adopt`, owners become these."""
     mark_groups(memo, n, group, np.array([0, len(group)]))
-    count, values = list_reached(memo, np.int64(0)), np.empty(len(parts))
+    mark: Any = np.int64(0)  # a literal would compile the kernels again
+    count, values = list_reached(memo, mark), np.empty(len(parts))
     for first in range(0, len(parts), 2):
         last = min(first + 1, len(parts) - 1)
         for k in range(len(group)):
             for lane in range(8):
                 memo.lanes[group[k], lane] = parts[first if lane < 4 else last, k]
-        lanes = run_reached(memo, np.int64(0), len(group), count, owners[first], owners[last])
+        lanes = run_reached(memo, mark, len(group), count, owners[first], owners[last])
         for row in range(first, last + 1):
             lane = 4 * (row - first)
             values[row] = lanes[lane] if abs(lanes[lane]) < np.inf else np.inf
