@@ -53,6 +53,8 @@ class Verdicts:
         has_none = self.run.incumbent.upper[0] == np.inf and status is not Status.UNBOUNDED
         if demands and has_none:
             return f"{MESSAGES[status]} No feasible point was found yet; x0 can supply one."
+        if has_none and status is Status.HEURISTIC:
+            return "The heuristic found no point where f is a finite number; x0 can supply one."
         return MESSAGES[status]
 
     def _fall_back(self, incumbent: ConstrainedIncumbent, is_exhausted: bool) -> None:

@@ -67,13 +67,16 @@ class Expansion:
 
     def _refusal(self, term: int, error: Exception) -> str:
         describe = self.expression.describe
+        support = self.expression.support(term)
+        read = [f"x[{i}]" for i in range(support.bit_length()) if support >> i & 1]
+        shown = ", ".join(read[:6] + ["..."] * (len(read) > 6))
         reason = "it is too large to multiply out"
         if isinstance(error, _NoForm):
             reason = "it is not a sum of products of one-variable factors"
             if error.args[0] != term:
                 reason += f", because of the way it uses {describe(error.args[0], 3)}"
         return (
-            f'method "aigo" cannot integrate the term {describe(term)}: {reason}. '
+            f'method "aigo" cannot integrate the term {describe(term)} in {shown}: {reason}. '
             'Use method="auto", "rdis" or "dac"'
         )
 

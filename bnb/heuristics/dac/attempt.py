@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
@@ -21,29 +21,31 @@ def record_if_possible(
     budget: Budget, max_evals: Callable[[int], int], **arguments: Any
 ) -> Statement:
     """Every call of f, with traced values or floats, counts against `max_evals(n)`."""
-    black_box = BlackBoxStatement(**arguments)
-    problem = cast(BlackBox, black_box.problem)
-    # A recording takes one call for each path through f's branches, and four to check the tape.
-    evals = max_evals(problem.n)
-    most_calls = min(evals // 2, max(evals // 10, 8))
+    returned: list[tuple[Floats, Any]] = []
+    raised: list[Exception] = []
 
     class Attempt(Statement):
         def _record(self) -> Recording:
-            counted = _Counted(**vars(self.function), budget=budget, most_calls=most_calls)
+            # A recording takes a call for each path through f's branches, and four for its check.
+            evals = max_evals(len(self.lo))
+            most_calls = min(evals // 2, max(evals // 10, 8)) if evals >= 10 else 0
+            limits = {"budget": budget, "most_calls": most_calls}
+            counted = _Counted(**vars(self.function) | limits, returned=returned, raised=raised)
             box, excluded = (self.lo, self.hi), self.sign * math.inf
             try:
                 return trace(counted, box=box, excluded=excluded, explain=False)
             except Exception as error:
-                for point, returned in counted.returned:
-                    problem.known.append((point, black_box.signed(returned)))
-                if error in counted.raised:
-                    problem.failure = error
                 raise _NotRecorded from error
 
     try:
-        return Attempt(**arguments) if most_calls > 4 else black_box
-    except _NotRecorded:
-        return black_box
+        return Attempt(**arguments)
+    except _NotRecorded as refusal:
+        failure = next((error for error in raised if error is refusal.__cause__), None)
+    statement = BlackBoxStatement(**arguments)
+    problem = cast(BlackBox, statement.problem)
+    problem.known = [(point, statement.signed(value)) for point, value in returned]
+    problem.failure = failure
+    return statement
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,8 +54,8 @@ class _Counted(BoundFunction):
 
     budget: Budget
     most_calls: int
-    returned: list[tuple[Floats, Any]] = field(default_factory=list)
-    raised: list[Exception] = field(default_factory=list)
+    returned: list[tuple[Floats, Any]]
+    raised: list[Exception]
 
     def __call__(self, x: ArrayLike) -> Any:
         try:

@@ -28,10 +28,10 @@ class Steps(NamedTuple):
 
     @classmethod
     def starting_at(cls, first: Floats, members: int, lo: Floats, hi: Floats) -> "Steps":
-        width, rate = np.minimum(hi - lo, 1e300), 1 / math.sqrt(len(lo) + 1)
+        width, rate = np.minimum(hi - lo, 1e308), 1 / math.sqrt(len(lo) + 1)
         sizes = np.tile(np.minimum(first, width), (members, 1))
         return cls(
-            sizes, 1e-20 * sizes[0], width, math.exp(0.8 * rate), math.exp(-0.2 * rate), lo, hi
+            sizes, 1e-100 * sizes[0], width, math.exp(0.8 * rate), math.exp(-0.2 * rate), lo, hi
         )
 
 

@@ -82,7 +82,10 @@ def test_nothing_is_expanded_exponentially(f, n, mean):
     ("f", "message"),
     [
         (lambda x: x[0] + 3 * np.sqrt(x[0] + x[1] + 9), r"term sqrt\(\(x\[0\] \+ x\[1\]\) \+ 9\)"),
-        (lambda x: np.sin(x[0] * x[1]), r"term sin\(x\[0\] \* x\[1\]\): it is not a sum"),
+        (
+            lambda x: np.sin(x[0] * x[1]),
+            r"term sin\(x\[0\] \* x\[1\]\) in x\[0\], x\[1\]: it is not",
+        ),
         (lambda x: x[0] / (9 + x[0] + x[1]), "not a sum of products"),
         (lambda x: np.maximum(x[0], x[1]), "maximum"),
         (lambda x: ((x[0] + x[1]) / 9 + 0.1) ** 5000, "too large to multiply out"),

@@ -175,6 +175,7 @@ def test_a_value_that_is_not_finite_is_a_bad_point(bad):
     assert bnb.minimize(f, [(-1, 1)] * 2, method=bnb.DAC(1500)).fun < 1e-8
     nothing = bnb.minimize(Opaque(lambda x: bad), [(0, 1)], method=bnb.DAC(20))
     assert (nothing.x, nothing.fun) == (None, np.inf)
+    assert "no point" in nothing.message
 
 
 @pytest.mark.parametrize("fails_at", [4, 5, 6, 7, 150])
