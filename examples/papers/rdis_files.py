@@ -5,6 +5,7 @@ import codecs
 import gzip
 import math
 import os
+import re
 import zlib
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 DATA = Path(os.environ.get("INTERVALAD_DATA", Path(__file__).parents[3] / "shared" / "data"))
+_COORDINATES = re.compile(r"(?:[ \d-]{3}\d\.\d{3}){3}[ \d]{3}\.\d\d[ \d]{3}\.\d\d")
 
 
 class DataError(ValueError):
@@ -87,11 +89,13 @@ def read_protein(path):
         record, last = line[:6].strip().upper(), number if line.strip() else last
         if record in ("END", "ENDMDL"):
             break
-        if line.lstrip().upper().startswith(("ATOM", "HETATM")):
+        is_atom = record.startswith(("ATOM", "HETATM"))
+        if is_atom or (record not in ("REMARK", "SIGATM") and _COORDINATES.search(line)):
             _check_atom(path, number, line)
-        kept.append(line if line.upper().startswith(("ATOM", "HETATM", "TER")) else "REMARK")
+        kept.append(line if is_atom or record.startswith("TER") else "REMARK")
     else:
-        raise _error(path, last, "the file is cut off here; if it is whole, add the line END")
+        fault = "cut off here; if it is whole, add the line END" if any(lines) else "empty"
+        raise _error(path, last, f"the file is {fault}")
     try:
         structure = gemmi.read_pdb_string("\n".join(kept))
     except (RuntimeError, ValueError) as error:  # its messages name the line
@@ -107,12 +111,17 @@ def read_protein(path):
 
 
 def _check_atom(path, number, line):
+    if strange := re.search(r"[^ -~]", line):
+        message = f"column {strange.start() + 1} holds {strange[0]!r}, which is not plain ASCII"
+        raise _error(path, number, message)
+    if not line.upper().startswith(("ATOM", "HETATM")):
+        raise _error(path, number, f"expected ATOM or HETATM in columns 1 to 6, got {line[:6]!r}")
     fields = [line[start : start + 8] for start in (30, 38, 46)]
     # The format fixes the decimal point, so this also notices columns that have shifted.
     if not all(len(f) == 8 and f[4] == "." and math.isfinite(_to_number(f)) for f in fields):
         got = line[30:54]
         raise _error(path, number, f"expected x, y and z in columns 31 to 54, got {got!r}")
-    if not (line.isascii() and line[12:16].strip() and line[17:20].strip() and line[25].isalnum()):
+    if not (line[12:16].strip() and line[17:20].strip() and line[25].isalnum()):
         message = "expected the atom's name, and its residue's name and number, in columns 13 to 26"
         raise _error(path, number, f"{message}, got {line[12:26]!r}")
 

@@ -77,7 +77,7 @@ def main(argv=None):
         print(f"{title}, {energy.n_residues} residues, {len(energy.depth):,} pairs of atoms")
         print(f"  {'as in the file':<16}{energy(np.zeros(n)):>16,.1f}")
         starts.append(np.random.default_rng(options.seed).uniform(*energy.bounds.T))
-        seconds = options.seconds or (np.ceil(0.7 * np.sqrt(n)) if options.full else 0.7)
+        seconds = options.seconds or (np.ceil(0.6 * np.sqrt(n)) if options.full else 0.7)
         races[title] = race(energy, energy.bounds, starts[-1], METHODS, seconds, options.seed)
     epsilons, restarts = ((0, 0.1, 1, 2, 10, 1e3, 1e4), 20) if options.full else ((0, 2), 1)
     print(f"{paths[0].stem}, RDIS-NRR, restarts: {restarts}")
