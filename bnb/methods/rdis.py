@@ -30,7 +30,8 @@ class RDIS(Method):
         the second where it can.
     passes : int, optional
         How often to go through the recursion, after a first local descent. By default RDIS uses
-        all of `max_time`, or without that an amount of work that grows with the root of n.
+        all of `max_time`, or without that an amount of work that grows with n and
+        with the size of `f`. With 0 it only descends from the start.
     cutsets : "partition" or "random"
         `"random"` is the paper's ablation RDIS-RND.
     inner_restarts : bool

@@ -20,7 +20,7 @@ Optimizer = Callable[[Components, Floats, int, float], Iterator[None]]
 
 # Iterations and relative tolerance. Inner descents stop early, since their values soon change.
 _ROUGH, _JOINT = (5, 1e-4), (12, 1e-6)
-_FIRST_ITERATIONS, _FINE_ITERATIONS = 25, 200
+_FIRST_LINES, _FIRST_STEPS, _FINE_ITERATIONS = 25, 40, 200
 _MOST_RESTARTS = 10
 _DRAWS_PER_VARIABLE, _MOST_DRAWS = 8, 48
 # How often a restart has restarts inside it. Always would cost 2 ** depth.
@@ -59,10 +59,11 @@ class Recursion:
         return self.optimizer(self.whole, self.x, _FINE_ITERATIONS, self.tolerance)
 
     def first_descent(self) -> Iterator[None]:
-        """Conjugate gradients creep on for long, to a point that the first pass then leaves."""
-        if self.optimizer is conjugate_gradients and self.options.passes != 0:
-            return self.optimizer(self.whole, self.x, _FIRST_ITERATIONS, self.tolerance)
-        return self.polish()
+        """From a poor start, a full descent would creep on to a point that a pass then leaves."""
+        if self.options.passes == 0:
+            return self.polish()
+        iterations = _FIRST_LINES if self.optimizer is conjugate_gradients else _FIRST_STEPS
+        return self.optimizer(self.whole, self.x, iterations, self.tolerance)
 
     def adopt(self, point: Floats) -> None:
         """Take the values of another point in each component where they are better."""
