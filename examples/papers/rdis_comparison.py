@@ -91,7 +91,10 @@ def plot_races(races, path, label, scale="linear"):
         axes.set_title(title, fontsize="medium")
         axes.set(xlabel="CPU seconds", yscale=scale, xlim=(0, None))
         finals = [rows[-1, 1] for rows in traces.values()]
-        if scale == "linear" and np.ptp(finals) > 0:  # the start would dwarf the differences
+        # The start would dwarf the differences.
+        if scale == "log" and min(finals) > 0:
+            axes.set_ylim(min(finals) / 1.5, 10 * max(finals))
+        elif np.ptp(finals) > 0:
             axes.set_ylim(min(finals) - 0.08 * np.ptp(finals), max(finals) + 0.5 * np.ptp(finals))
     panels[0].set_ylabel(label)
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)

@@ -61,7 +61,8 @@ class NormalEquations:
             residuals.append(results[0])
             entries.append(results[1:].T[is_free])
         self._residuals, self._entries = np.concatenate(residuals), np.concatenate(entries)
-        self.slopes = np.bincount(self._columns, self._entries * self._residuals[self._rows])
+        products = self._entries * self._residuals[self._rows]
+        self.slopes: Floats = np.bincount(self._columns, products).astype(float)
         point = x[components.variables]
         blocked = np.where(self.slopes > 0, point <= components.lo, point >= components.hi)
         if blocked.any():
@@ -98,7 +99,7 @@ class NormalEquations:
     def promised_gains(self, step: Floats, damping: Floats) -> Floats:
         """How much the linear model gains by the step, for each component."""
         gains = step * (damping * self._diagonal * step - self.slopes)
-        return np.bincount(self.components.labels, gains)
+        return np.bincount(self.components.labels, gains).astype(float)
 
     def _eliminate(
         self, added: Floats, places: Indices, right: Floats, step: Floats, size: int

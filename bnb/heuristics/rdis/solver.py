@@ -167,4 +167,4 @@ class Scout(RecursiveDecomposition):
 
     def _suits(self, objective: Objective) -> bool:
         is_sparse = 4 * objective.reads.nnz <= len(objective) * len(objective.lo)
-        return is_sparse and objective.touching(objective.lo < objective.hi).any()
+        return is_sparse and bool(objective.touching(objective.lo < objective.hi).any())
