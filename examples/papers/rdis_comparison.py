@@ -101,11 +101,12 @@ def plot_races(races, path, label, scale="linear"):
     figure.savefig(path, dpi=80)
 
 
-def make_parser(description):
+def make_parser(description, plots=True):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--full", action="store_true", help="run the full size")
     parser.add_argument("--seconds", type=_positive, help="CPU time for each method in a race")
-    parser.add_argument("--plot", type=_picture, metavar="PNG", help="save value against time")
+    if plots:
+        parser.add_argument("--plot", type=_picture, metavar="PNG", help="save value against time")
     parser.add_argument("--seed", type=_seed, default=0, help="for the start and the methods")
     return parser
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import bnb
-from examples.papers import rdis_bundle_adjustment, rdis_side_chains, rdis_sinusoid
+from examples.papers import rdis_bundle_adjustment, rdis_in_auto, rdis_side_chains, rdis_sinusoid
 from examples.papers.rdis_files import DataError, read_protein, read_scene
 from examples.papers.rdis_protein_energy import SideChains
 
@@ -62,6 +62,12 @@ def test_the_side_chain_example(data_folder):
     (traces,) = races.values()
     assert len(traces) == 4 and len(sweep) == 2
     assert (sweep[:, 2] < traces["CG"][0, 1] / 10).all()
+
+
+def test_the_example_of_rdis_in_auto():
+    with_rdis, without = rdis_in_auto.main([]).values()
+    assert "RDIS" in with_rdis.structure and "RDIS" not in without.structure
+    assert max(with_rdis.lower, without.lower) <= min(with_rdis.upper, without.upper)
 
 
 def test_a_turn_changes_one_torsion_angle_and_no_bond(data_folder):
