@@ -51,7 +51,10 @@ class Search(Solver):
         self.observer: Callable[[str, Boxes, Boxes, Mask], None] | None = None
         self._paces = {rule: Pace() for rule in rules if rule.optional}
         self._cost = 100 + 50 * run.problem.n + sum(r.cost() for r in rules if not r.optional)
-        self.batch_size = int(min(max(_LONGEST_STEP / (8 * self._cost), 8), _LARGEST_BATCH))
+        # A rule that factors the Hessian is optional, but must not make its steps take seconds.
+        factoring = run.problem.n**3 if run.problem.affords(2) else 0
+        fitting = _LONGEST_STEP / max(8 * self._cost, factoring)
+        self.batch_size = int(min(max(fitting, 8), _LARGEST_BATCH))
         self.pool = Pool(max(self.batch_size // 4, 8), run.budget)
         self._settled, self._stuck = (Shelf(run.budget, run.incumbent.upper) for _ in range(2))
         self._settled_lower, self._stuck_lower = np.full((2, run.problem.n_instances), np.inf)
@@ -131,7 +134,7 @@ class Search(Solver):
         self._set_aside(batch, settled, "value")
         share = 1 - batch.size / max(boxes.size, 1)
         for rule, pace in self._paces.items():
-            if (size := batch.size) and pace.is_due():
+            if (size := batch.size) and not self.run.budget.is_late and pace.is_due():
                 self._apply(rule, batch, settled)
                 pace.record(1 - batch.size / size, rule.cost() / self._cost, share)
         return self._split(batch, settled)
