@@ -1,7 +1,7 @@
 """AIGO on the sextic chains of Labbe and Del Prete, beside their rivals and the proven minimum.
 
-python examples/papers/aigo.py           # two small sizes, in seconds
-python examples/papers/aigo.py --full    # the paper's sizes up to 170, ten functions each
+python -m examples.papers.aigo           # two small sizes, in seconds
+python -m examples.papers.aigo --full    # the paper's sizes up to 170, ten functions each
 """
 
 import argparse

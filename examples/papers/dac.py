@@ -1,7 +1,7 @@
 """DAC-HC on the five functions of Yang, Tang and Yao, beside PHC and CMA-ES.
 
-python examples/papers/dac.py           # 100 variables, in seconds
-python examples/papers/dac.py --full    # the paper's 1000 variables, 3e6 evaluations and 25 runs
+python -m examples.papers.dac           # 100 variables, in seconds
+python -m examples.papers.dac --full    # the paper's 1000 variables, 3e6 evaluations and 25 runs
 """
 
 import argparse

@@ -1,7 +1,7 @@
 """Tune one C for each pair of classes of a linear SVM, as Yang, Tang and Yao do.
 
-python examples/papers/dac_svm.py usps.npz                  # a small sample, in seconds
-python examples/papers/dac_svm.py letter-recognition.data --full
+python -m examples.papers.dac_svm usps.npz                  # a small sample, in seconds
+python -m examples.papers.dac_svm letter-recognition.data --full
 
 A pair's classifier depends on its own C alone. So C is rounded to one of some levels, evenly spaced
 in log C, and each level is fitted once for each fold. A choice of C then costs only a vote.
