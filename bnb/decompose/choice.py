@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from bnb.decompose.cut import best_cut
-from bnb.decompose.dynamic import DynamicProgram, find_plan
+from bnb.decompose.dynamic import DynamicProgram, confined, find_plan
 from bnb.decompose.instances import OneByOne, instance_of
 from bnb.decompose.race import Race
 from bnb.decompose.separated import Separated
@@ -54,7 +54,7 @@ def _start_uncut(run: Run) -> Solver:
 
 
 def _start_tables(run: Run) -> Solver | None:
-    plan = find_plan(run.problem)
+    plan = find_plan(confined(run))
     return plan and Race(DynamicProgram(run, plan), IntervalSearch()._start)
 
 

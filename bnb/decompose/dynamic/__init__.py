@@ -5,7 +5,8 @@ cells. Min-sum messages along a tree decomposition turn these into a bound on th
 each tuple. Tuples above the incumbent are dropped, the best cells are split, and so on.
 """
 
+from bnb.decompose.dynamic.confine import confined
 from bnb.decompose.dynamic.plan import Plan, find_plan
 from bnb.decompose.dynamic.solver import DynamicProgram
 
-__all__ = ["DynamicProgram", "Plan", "find_plan"]
+__all__ = ["DynamicProgram", "Plan", "confined", "find_plan"]

@@ -20,6 +20,7 @@ _LARGEST_WHOLE = 2.0**51  # up to here, the middle of two whole numbers is a flo
 class Plan(NamedTuple):
     """The terms of a sum, the variables of each, and the bags of a tree decomposition."""
 
+    problem: Problem  # its bounds are finite
     terms: Terms
     scopes: list[Scope]
     bags: list[Scope]
@@ -49,7 +50,7 @@ def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
     variables = terms.variables.tolist()
     scopes = [tuple(variables[a:b]) for a, b in pairwise(terms.starts.tolist())]
     bags = eliminate(problem.n, scopes, largest_bag)
-    return None if bags is None else Plan(terms, scopes, bags)
+    return None if bags is None else Plan(problem, terms, scopes, bags)
 
 
 def _affordable_bag(problem: Problem) -> int:

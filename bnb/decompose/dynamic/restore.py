@@ -44,7 +44,9 @@ def parts_of(tables: Tables, sections: Sections, cutoff: float) -> list[Part]:
             boxes = Boxes(ends[..., LO], ends[..., HI], some[:, BOUND], np.zeros(len(some), int))
             yield boxes.take(np.flatnonzero(is_live(some) & is_live(ends).all(axis=0)))
 
-    scopes = {variable: (variable,) for variable in range(sections.terms)}
+    scopes: dict[int, tuple[int, ...]] = {
+        variable: (variable,) for variable in range(sections.terms)
+    }
     scopes |= dict(_joint_tables(tables, sections.bags, sections.end))
     return [Part(scope, chunks(table, scope)) for table, scope in scopes.items()]
 

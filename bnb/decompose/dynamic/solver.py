@@ -77,7 +77,7 @@ class DynamicProgram(Shortcut):
         self._n, self._lower = run.problem.n, -math.inf
         self._reader_starts, readers = plan.terms.readers()
         self._readers = readers + self._n
-        self._ranges = Ranges(run.problem, np.diff(self._reader_starts) > 0)
+        self._ranges = Ranges(plan.problem, np.diff(self._reader_starts) > 0)
         self._tables, self._sections = make_tables(plan.scopes, plan.bags)
         cells_of(self._tables, self._n)[:, LO:] = np.c_[self._ranges.lo, self._ranges.hi]
         self._bounders = [TermBounder(group, self._n) for group in plan.terms.groups]
@@ -120,7 +120,7 @@ class DynamicProgram(Shortcut):
         if (tables := tables_of(cover, self._tables, self._sections, needed, room)) is not None:
             self._tables, self._has_cells = tables, True
         elif cover:
-            self._cover = ranges_of(cover, self.run.problem)
+            self._cover = ranges_of(cover, self._plan.problem)
 
     def reopen(self) -> None:
         """Go on after `run.atol` was lowered."""
@@ -161,7 +161,7 @@ class DynamicProgram(Shortcut):
 
     def _bound_whole_domain(self) -> None:
         """Give a bracket to a solve that is stopped within its first round."""
-        problem = self.run.problem
+        problem = self._plan.problem
         self.run.incumbent.offer(0.5 * problem.lo + 0.5 * problem.hi)
         sweep = problem.enclose(problem.lo, problem.hi, np.zeros(1, np.intp))
         self._lower = max(self._lower, float(sweep.value.lo[0]))

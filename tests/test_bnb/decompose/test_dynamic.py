@@ -333,6 +333,17 @@ def test_a_bound_that_stays_infinite_ends_the_solve():
     assert result.lower <= np.sin(2)
 
 
+@pytest.mark.parametrize("bound", [(-np.inf, np.inf), (Fraction(1, 3), np.inf), (-np.inf, 0.5)])
+def test_terms_that_grow_make_infinite_bounds_finite(bound):
+    def f(x):
+        return (x[0] - 3) ** 2 + np.sum(np.diff(x) ** 2) + np.sum(np.cos(3 * x[1:]))
+
+    result = bnb.minimize(f, [bound] * 8, max_boxes=2_000_000)
+    finite = bnb.minimize(f, [(max(bound[0], -40), min(bound[1], 40))] * 8)
+    assert result.certified and "width 1" in result.structure
+    assert max(result.lower, finite.lower) <= min(result.upper, finite.upper)
+
+
 def test_unsuitable_problems_get_no_plan():
     bounds = [(-1, 1)] * 4
     assert find_plan(make_problem(eggholder, bounds))
