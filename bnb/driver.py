@@ -95,7 +95,7 @@ class Driver:
 
     @property
     def is_closed(self) -> bool:
-        tolerance = max(self.options.atol, self.options.rtol * abs(self.upper))
+        tolerance = max(self.options.atol, float(self.options.rtol) * abs(self.upper))
         return self.gap < math.inf and self.gap <= tolerance
 
     @property
@@ -133,6 +133,8 @@ class Driver:
             if self.minimizers is not None:
                 status = self.minimizers.final_status(status)
             line.show(budget.elapsed, *self._oriented(), self.gap, budget.nboxes)
+            if self.run.cluster is not None:
+                self.run.cluster.warn_if_idle(budget.elapsed, self.solver.structure)
             if status is None and self.checkpoint and self.checkpoint.is_due:
                 self._save()
             if callback is not None and callback(self.result(status or Status.STOPPED)):
@@ -220,11 +222,19 @@ class Driver:
             return Status.INFEASIBLE
         if self.verdicts.is_unbounded:
             return Status.UNBOUNDED
-        if self.is_closed:
+        if self.is_closed and not self._is_catching_up():
             return Status.OPTIMAL
         if self.run.budget.is_interrupted:
             return Status.STOPPED
         return self.solver.exhausted or self.run.budget.limit_reached()
+
+    def _is_catching_up(self) -> bool:
+        """Whether a checkpoint has closed the gap, but the search for all minimisers lags behind."""
+        if not (self._earlier and self.options.all_minimizers):
+            return False
+        can_go_on = not (self.solver.exhausted or self.run.budget.limit_reached())
+        with np.errstate(all="ignore"):
+            return can_go_on and bool(self.solver.lower()[0] < self.run.targets()[0])
 
     def _refuse_what_is_not_honoured(self) -> None:
         problem, options = self.statement.problem, self.options

@@ -5,9 +5,11 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import FrameType
 
 from bnb.budget import Budget
+
+_RETRY = 0.02  # seconds
 
 
 @contextmanager
@@ -21,17 +23,24 @@ def deferred_interrupt(budget: Budget, patience: float | None = 0.5) -> Iterator
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    timer = threading.Timer(patience or 0.0, _thread.interrupt_main)
+    timers: list[threading.Timer] = []
     is_over = False
 
-    def handle(*_: Any) -> None:
-        was_interrupted, budget.is_interrupted = budget.is_interrupted, True
+    def repeat_after(seconds: float | None) -> None:
+        if seconds is not None:
+            timers.append(threading.Timer(seconds, _thread.interrupt_main))
+            timers[-1].start()
+
+    def handle(_: int, frame: FrameType | None) -> None:
+        is_first, budget.is_interrupted = not budget.is_interrupted, True
         if is_over:
             return
-        if was_interrupted:
+        if is_first:
+            repeat_after(patience)
+        elif frame and frame.f_globals.get("__name__", "").startswith("llvmlite"):
+            repeat_after(_RETRY)  # LLVM's callbacks would swallow the exception, half done
+        else:
             raise KeyboardInterrupt
-        if patience is not None:
-            timer.start()
 
     signal.signal(signal.SIGINT, handle)
     try:
@@ -42,7 +51,7 @@ def deferred_interrupt(budget: Budget, patience: float | None = 0.5) -> Iterator
         raise KeyboardInterrupt from None  # compiled code may have passed it on as another error
     finally:
         is_over = True
-        timer.cancel()
-        if timer.is_alive():
+        for timer in timers:
+            timer.cancel()
             timer.join()  # its signal must not reach the usual handler
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -22,6 +22,7 @@ from bnb.search.loop import Search
 _TASK_SECONDS = 0.5
 _WAIT_SECONDS = 0.1
 _CENSUS_SECONDS = 1.0
+_IDLE_SECONDS = 10.0
 _TASKS_PER_THREAD = 2  # one runs while the next one travels
 _PARCEL_BYTES = 2**21
 # A task goes depth-first above the first size and stops at the second, which bounds its answer.
@@ -44,7 +45,7 @@ class Cluster:
         self._client = client
         self._loans: WeakKeyDictionary[Search, _Loans] = WeakKeyDictionary()
         self._n_threads, self._next_census = 0, 0.0
-        self._has_warned = False
+        self._is_used = self._has_warned = False
 
     def step(self, search: Search) -> bool:
         """Send parcels and take in answers. `False` asks for a step in this process instead."""
@@ -70,6 +71,14 @@ class Cluster:
             return True
         return ticket not in loans.tasks or self._receive(search, loans, ticket, answer)
 
+    def warn_if_idle(self, seconds: float, structure: str) -> None:
+        """Say so, once, if a solve has long been of a kind that cannot use the cluster."""
+        if seconds > _IDLE_SECONDS and not (self._is_used or self._has_warned):
+            self._warn(
+                f"the Dask cluster is idle, as this solve ({structure or 'a search'}) has no large "
+                "pool of boxes to share out. Threads may serve it better: workers=-1"
+            )
+
     def close(self) -> None:
         """Withdraw the tasks that are still out. The client stays open."""
         futures = [task for loans in self._loans.values() for task, _ in loans.tasks.values()]
@@ -87,12 +96,15 @@ class Cluster:
                 self._n_threads = 0
             self._next_census = time.monotonic() + _CENSUS_SECONDS
         if not self._n_threads and not self._has_warned:
-            self._has_warned = True
-            message = "the Dask cluster has no workers; the search goes on here until it has"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            self._warn("the Dask cluster has no workers; the search goes on here until it has")
         return self._n_threads
 
+    def _warn(self, message: str) -> None:
+        self._has_warned = True
+        warnings.warn(message, RuntimeWarning, stacklevel=1)
+
     def _submit(self, function: Any, *args: Any) -> Any:
+        self._is_used = True
         return self._client.submit(function, *args, key=f"bnb-{uuid.uuid4().hex}")
 
     def _send(self, search: Search, loans: _Loans) -> None:
@@ -101,6 +113,7 @@ class Cluster:
         largest = _PARCEL_BYTES // (16 * run.problem.n + 16)
         # All answers together must fit in half of the memory that is left.
         room = min((budget.max_memory - budget.nbytes) / (2 * slots), _ANSWER_BYTES)
+        best_first = 0 if budget.is_short_of_memory else min(room / 2, _BEST_FIRST_BYTES)
         while (free := slots - len(loans.tasks)) > 0 and pool.waiting and not budget.is_late:
             allowance = budget.boxes_left
             if allowance < np.inf:
@@ -120,7 +133,7 @@ class Cluster:
                 run.rtol,
                 max_time=min(_TASK_SECONDS, (budget.max_time - budget.elapsed) / 3),
                 max_boxes=allowance,
-                best_first_memory=0 if budget.is_short_of_memory else _BEST_FIRST_BYTES,
+                best_first_memory=best_first,
                 max_memory=room + boxes.nbytes,
             )
             task = self._submit(search_parcel, loans.job, pickle.dumps(parcel), source_digest())
@@ -147,7 +160,8 @@ class Cluster:
         is_new = ~np.isnan(answer.x).any(axis=0) & (answer.x != run.incumbent.x).any(axis=0)
         if is_new.any():
             run.incumbent.offer(answer.x[:, is_new], np.flatnonzero(is_new))
-        search.absorb(answer.outcome)
+        for outcome in answer.outcomes:
+            search.absorb(outcome)
         return True
 
 

@@ -49,7 +49,7 @@ class Parcel(NamedTuple):
 class Answer(NamedTuple):
     """What has become of a parcel, the worker's best points, and the work that it took."""
 
-    outcome: Outcome
+    outcomes: list[Outcome]
     x: Floats
     assumptions: list[str]
     nfev: int

@@ -99,13 +99,13 @@ class Search(Solver):
         for boxes in whole_boxes(cover, self.run.problem):
             self.add(boxes)
 
-    def drain(self) -> Outcome:
-        """Give up all boxes, in the form that `absorb` takes."""
+    def drain(self) -> list[Outcome]:
+        """Give up all boxes. To `absorb` the outcomes in turn keeps the order of a dive."""
         none = Boxes.whole_domain(self.run.problem).take(np.arange(0))
+        outcomes = [Outcome(chunk, [], []) for chunk in self.pool]
         self._settled_lower[:] = self._stuck_lower[:] = np.inf
-        self.exhausted, waiting = None, Boxes.join([none, *self.pool])
-        self.pool = Pool(self.pool.chunk_size, self.run.budget)
-        return Outcome(waiting, self._settled.clear(), self._stuck.clear())
+        self.pool, self.exhausted = Pool(self.pool.chunk_size, self.run.budget), None
+        return [*outcomes, Outcome(none, self._settled.clear(), self._stuck.clear())]
 
     def add(self, boxes: Boxes) -> None:
         """Put boxes in the pool."""
