@@ -60,7 +60,10 @@ class Checkpoint:
         cover, saved.cover = saved.cover, []
         if run.all_minimizers and not saved.all_minimizers:
             return  # the cover may have lost minimisers that tie
-        if saved.lower == math.inf or run.targets()[0] > saved.cutoff:
+        # A point that meets the equalities only to a tolerance waits until the driver takes it.
+        unproven = getattr(run.incumbent, "unproven", None)
+        target = min(run.targets()[0], unproven.value if unproven else math.inf)
+        if saved.lower == math.inf or target > saved.cutoff:
             return  # no work is left, or the cover could not close the gap to this incumbent
         self.cutoff = saved.cutoff
         solver.restrict(cover)

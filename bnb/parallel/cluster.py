@@ -59,9 +59,10 @@ class Cluster:
             return False
         if loans is None:
             run = search.run
-            job = Job(run.problem, list(search.rules), search.most_children, run.all_minimizers)
+            settings = search.most_children, run.all_minimizers, uuid.uuid4().hex
+            job = Job(run.problem, list(search.rules), *settings)
             # Unlike scattered data, the result of a task is made again when its worker is lost.
-            loans = self._loans[search] = _Loans(self._submit(bytes, pickle.dumps(job)))
+            loans = self._loans[search] = _Loans(self._submit(bytes, job.packed()))
         self._send(search, loans)
         if not loans.tasks:
             return False
@@ -160,6 +161,8 @@ class Cluster:
         is_new = ~np.isnan(answer.x).any(axis=0) & (answer.x != run.incumbent.x).any(axis=0)
         if is_new.any():
             run.incumbent.offer(answer.x[:, is_new], np.flatnonzero(is_new))
+        if answer.unproven is not None:
+            run.incumbent.offer(answer.unproven[:, None])
         for outcome in answer.outcomes:
             search.absorb(outcome)
         return True

@@ -5,11 +5,13 @@ here, which keeps Dask from looking inside them.
 """
 
 import hashlib
+import io
 import pickle
 import threading
+from dataclasses import fields
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,25 @@ class Job(NamedTuple):
     rules: list[Rule]
     most_children: int
     all_minimizers: bool
+    token: str  # so that no other search inherits this one's incumbent
+
+    def packed(self) -> bytes:
+        """The job without its derivatives and caches, which each worker builds for itself."""
+        buffer = io.BytesIO()
+        _RecipePickler(buffer).dump(self)
+        return buffer.getvalue()
+
+
+class _RecipePickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Problem):
+            named = {each.name: getattr(value, each.name) for each in fields(value) if each.init}
+            return _make, (type(value), (), named)
+        return (_make, (type(value), *value.arguments)) if isinstance(value, Rule) else NotImplemented
+
+
+def _make(kind: type, args: tuple[Any, ...], named: dict[str, Any]) -> Any:
+    return kind(*args, **named)
 
 
 class Parcel(NamedTuple):
@@ -51,6 +72,7 @@ class Answer(NamedTuple):
 
     outcomes: list[Outcome]
     x: Floats
+    unproven: Floats | None
     assumptions: list[str]
     nfev: int
     nboxes: int
@@ -100,4 +122,6 @@ def _work(search: Search, parcel: Parcel) -> Answer:
     search.step()
     while not (search.exhausted or budget.limit_reached()):
         search.step()
-    return Answer(search.drain(), run.incumbent.x, run.assumptions, budget.nfev, budget.nboxes)
+    unproven = getattr(run.incumbent, "unproven", None)
+    points = run.incumbent.x, unproven and unproven.x
+    return Answer(search.drain(), *points, run.assumptions, budget.nfev, budget.nboxes)

@@ -1,7 +1,7 @@
 """What a bounding rule is, and when a costly one gets its turn."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 from bnb.problem import Problem
 from bnb.search.batch import Batch
@@ -13,11 +13,21 @@ class Rule(ABC):
     The live boxes must go on covering a minimiser (all of them, if `run.all_minimizers`), and
     `lower` must be at most the minimum on a box that holds one. Where the infimum is not attained,
     the same goes for a sequence that approaches it.
+
+    Threads call `apply` at the same time, so no bound may rest on state that it changes.
     """
 
     name: ClassVar[str]
     # An optional rule rests while it closes too few boxes for its cost.
     optional: ClassVar[bool] = False
+
+    # What the rule was made from. A Dask worker gets these, and makes its own.
+    arguments: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *args: Any, **named: Any) -> Self:
+        rule = super().__new__(cls)
+        rule.arguments = args, named
+        return rule
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

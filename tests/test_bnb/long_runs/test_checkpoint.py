@@ -145,6 +145,17 @@ def test_constraints_and_integers_resume(path):
     assert_same_optimum(result, bnb.minimize(f, bounds, **options))
 
 
+def test_a_point_that_is_feasible_only_to_a_tolerance_never_becomes_a_proof(path):
+    f, bounds = waves(3, 3.0)
+    nearly = {"type": "eq", "fun": lambda x: np.cos(x[0] - 1) - 1 - 1e-17 * x[1] ** 2}
+    reference = bnb.minimize(f, bounds, constraints=nearly, max_boxes=20_000)
+    assert reference.assumptions
+    for limit in (20_000, 1, 1, 20_000):
+        result = bnb.minimize(f, bounds, constraints=nearly, max_boxes=limit, checkpoint=path)
+        assert not result.certified and result.lower <= reference.upper + 1e-6
+    assert result.status is reference.status and result.assumptions
+
+
 def test_it_saves_during_the_run_and_after_an_error_in_the_callback(path, monkeypatch):
     monkeypatch.setattr(keeper, "_INTERVAL", 0.0)
     monkeypatch.setattr(keeper, "_WORK_PER_SAVE", 0)
