@@ -98,7 +98,8 @@ class Race(Solver):
         return self._resumed or [Part(variables, [self.shortcut.live_boxes(_COARSE_COVER)])]
 
     def restrict(self, cover: list[Part]) -> None:
-        self._resumed = cover
+        # The rival's early turns are over, or they would starve each short call again.
+        self._resumed, self._early_work, self._debt = cover, 0.0, max(self._debt, _SETUP)
         if self.shortcut.has_own_cover:
             self.shortcut.restrict(cover)
             if len(cover) == 1:  # a dense search made it, and leads until it is overtaken

@@ -6,6 +6,7 @@ can lose it. Each parcel is cut afresh from the pool, which keeps the workers' l
 
 import pickle
 import queue
+import threading
 import time
 import uuid
 import warnings
@@ -139,7 +140,7 @@ class Cluster:
             )
             task = self._submit(search_parcel, loans.job, pickle.dumps(parcel), source_digest())
             loans.tasks[ticket] = task, allowance
-            task.add_done_callback(partial(_fetch, loans.answers, ticket))
+            task.add_done_callback(partial(_start_fetch, loans.answers, ticket))
 
     def _receive(self, search: Search, loans: _Loans, ticket: int, message: Any) -> bool:
         from distributed import CancelledError, KilledWorker
@@ -168,8 +169,13 @@ class Cluster:
         return True
 
 
+def _start_fetch(*args: Any) -> None:
+    """All clients' callbacks share one thread, and a fetch never ends if its client is closed."""
+    threading.Thread(target=_fetch, args=args, daemon=True).start()
+
+
 def _fetch(answers: queue.SimpleQueue[tuple[int, Any]], ticket: int, task: Any) -> None:
-    """Runs in a thread of Dask's, so that a slow transfer cannot hold up Ctrl-C or a limit."""
+    """Runs in its own thread, so that a slow transfer cannot hold up Ctrl-C or a limit."""
     try:
         answers.put((ticket, task.result()))
     except BaseException as error:  # a cancellation is no `Exception`

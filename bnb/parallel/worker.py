@@ -46,7 +46,9 @@ class _RecipePickler(pickle.Pickler):
         if isinstance(value, Problem):
             named = {each.name: getattr(value, each.name) for each in fields(value) if each.init}
             return _make, (type(value), (), named)
-        return (_make, (type(value), *value.arguments)) if isinstance(value, Rule) else NotImplemented
+        return (
+            (_make, (type(value), *value.arguments)) if isinstance(value, Rule) else NotImplemented
+        )
 
 
 def _make(kind: type, args: tuple[Any, ...], named: dict[str, Any]) -> Any:

@@ -147,7 +147,7 @@ def test_constraints_and_integers_resume(path):
 
 def test_a_point_that_is_feasible_only_to_a_tolerance_never_becomes_a_proof(path):
     f, bounds = waves(3, 3.0)
-    nearly = {"type": "eq", "fun": lambda x: np.cos(x[0] - 1) - 1 - 1e-17 * x[1] ** 2}
+    nearly = {"type": "eq", "fun": lambda x: (x[0] ** 2 - 2) ** 2}
     reference = bnb.minimize(f, bounds, constraints=nearly, max_boxes=20_000)
     assert reference.assumptions
     for limit in (20_000, 1, 1, 20_000):
