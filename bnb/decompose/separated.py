@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from bnb.decompose.corners import offer_corners
 from bnb.decompose.cover import cover
 from bnb.decompose.cut import Cut, directions
 from bnb.decompose.race import USUAL_SHARE, Shortcut
@@ -157,7 +158,8 @@ class Separated(Shortcut):
             np.where(rises < 0, np.minimum(hi, _LARGEST), lo),
             np.where(rises > 0, np.maximum(lo, -_LARGEST), hi),
         )
-        self._raise_lower(cut.outer.enclose(lo, hi, ranges.owner).value.lo)
+        plain = cut.outer.enclose(lo, hi, ranges.owner).value.lo
+        self._raise_lower(plain)
         run.budget.nfev += len(ranges.owner)
         corner = np.clip(0.0, lo, hi)
         if self.is_monotone:
@@ -169,6 +171,8 @@ class Separated(Shortcut):
             outer = run.for_subproblem(replace(cut.outer, lo=lo, hi=hi), 0.0)
             outer.all_minimizers = False  # its minimisers are not those of f: see `cover`
             self._outer = Subproblem(outer, self._start)
+            self._outer.lower = np.fmax(self._outer.lower, plain)
+            offer_corners(outer)
         assert self._outer is not None
         yield
         if self._outer_can_improve():

@@ -73,8 +73,8 @@ def test_a_value_inside_the_range_is_found():
 
 def test_a_product_of_factors_that_change_sign():
     low, high = -12.870885497725688, 14.508007927195035  # the range of one factor
-    result = bnb.minimize(problems.shubert, [(-10, 10)] * 12)
-    assert_proves(result, low * high**11, 1e3)
+    result = bnb.minimize(problems.shubert, [(-10, 10)] * 200, max_boxes=20_000)
+    assert_proves(result, low * high**199, 1e-10 * high**200)
 
 
 @pytest.mark.parametrize("constant", [20_000, 4000])  # the second is within the plain enclosure
