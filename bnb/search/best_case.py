@@ -27,9 +27,8 @@ def try_best_case(run: Run, contractor: Contractor) -> Floats:
     lo, hi = problem.inputs(problem.lo[:, owner], problem.hi[:, owner], owner)
     for _ in range(_PASSES):
         lo, hi, possible, _outputs = contractor.contract(lo, hi, allowed_lo, allowed_hi)
-        lo, hi, allowed_lo, allowed_hi, owner = (
-            array[..., possible] for array in (lo, hi, allowed_lo, allowed_hi, owner)
-        )
+        lo, hi, owner = lo[:, possible], hi[:, possible], owner[possible]
+        allowed_lo, allowed_hi = allowed_lo[:, possible], allowed_hi[:, possible]
         if not len(owner):
             return lower
     lo, hi = lo[: problem.n], hi[: problem.n]

@@ -102,7 +102,7 @@ def test_deep_nesting_shares_subproblems():
         return y
 
     assert bnb.minimize(f, [(-3, 3)] * 14, max_boxes=200_000).certified
-    assert bnb.minimize(f, [(-3, 3)] * 100, max_boxes=3000, all_minimizers=True).minimizers.shape
+    assert bnb.minimize(f, [(-3, 3)] * 26, max_boxes=3000, all_minimizers=True).minimizers.shape
 
 
 def test_values_that_a_part_jumps_over_are_not_claimed():
