@@ -124,6 +124,8 @@ def _send(tables: Tables, bag: int, column: int, totals: Floats) -> None:
         link, flat, level = links[row, column], totals[row, FLAT], totals[row, LEVEL]
         if not flat < np.inf:
             continue
+        # The totals are at most the exact sum of the stored numbers, so taking one out leaves at
+        # most the sum of the others. Dead rows are left out, as only minimisers need bounds.
         if downward:
             flat, level = sub_down(flat, values[link, FLAT]), sub_down(level, values[link, LEVEL])
             flat = flat if flat > -np.inf else -np.inf

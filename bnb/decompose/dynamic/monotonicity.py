@@ -28,6 +28,9 @@ def drop_monotone(
     over their live rows with the same cell. If the total is positive, a step down would lower the
     sum, so the minimiser is on the domain's lower face, which is a cell of its own. The test needs
     no bound on the rest of the sum, so it does not weaken as the number of terms grows.
+
+    The step stays where the sum is defined: a row's slopes are finite only if its term is Lipschitz
+    around it, and the terms that do not read the variable do not change.
     """
     for variable in range(first, last):
         cells, count = values_of(tables, variable), starts[variable + 1] - starts[variable]

@@ -19,6 +19,7 @@ from bnb.decompose.dynamic.tables import (
     links_of,
     values_of,
 )
+from bnb.decompose.dynamic.work import run_through
 from bnb.problem import Mask
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats, Indices
@@ -80,10 +81,11 @@ def tables_of(
     # each time, keeps the tables near their final size.
     while True:
         parts = np.minimum(counts, 2)
-        refinement = Refinement(tables, sections.terms, parts, np.inf)
+        refinement = Refinement(tables, sections.terms, parts)
+        list(refinement.count(np.inf))
         if not refinement.fits_in(n_bytes):
             return None
-        tables = refinement.apply()
+        tables = run_through(refinement.build())
         if counts.max() == 1:
             cells_of(tables, sections.terms)[:, LO:] = np.concatenate(cells)
             return tables

@@ -1,9 +1,8 @@
 """The rounds of bounding terms, passing messages and splitting cells."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
 
 import numpy as np
 
@@ -32,6 +31,7 @@ from bnb.decompose.dynamic.tables import (
     values_of,
 )
 from bnb.decompose.dynamic.terms import TermBounder
+from bnb.decompose.dynamic.work import STEP_WORK, Attempt, Work, in_pieces, run_through
 from bnb.decompose.race import Shortcut
 from bnb.problem import Ends
 from bnb.result import Status
@@ -39,9 +39,7 @@ from bnb.run import Run
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats, Indices, rounding
 
-# Work is counted in rows of tables, which take some 100 ns each.
-_STEP_WORK = 500_000
-_ROUND_WORK = 3_000  # the calls of a round
+_ROUND_WORK = 3_000  # for the calls of a round
 _FIRST_ROWS = 2_000
 _FEW_ROWS = 3_000
 _KINKS_WORK = (
@@ -54,9 +52,6 @@ _MEMORY_SHARE = 0.75  # the rest is for the interpreter and the allocator
 _PATIENCE = 3_000_000  # of work
 _RIVAL_SHARE = 0.05
 _SMALL, _TINY = 24, 12  # variables
-
-# Yields the work done since it last paused.
-Work = Iterator[float]
 
 
 class DynamicProgram(Shortcut):
@@ -97,7 +92,7 @@ class DynamicProgram(Shortcut):
     def step(self) -> None:
         """Work to the end of a round, or through part of a long one."""
         done = next(self._rounds)
-        while 0 < done < _STEP_WORK and not self.run.budget.limit_reached():
+        while 0 < done < STEP_WORK and not self.run.budget.limit_reached():
             if not (more := next(self._rounds)):
                 break
             done += more
@@ -147,13 +142,12 @@ class DynamicProgram(Shortcut):
             yield from self._pass_down()
             yield from self._bound_if_convex()
             yield 0
-            while not self._split():
+            while not (yield from self._split()):
                 yield 0
-            yield int(self._tables.layout[-1, ROW]) + 1
 
     def _lay_first_cells(self) -> bool:
         count = max(int((_FIRST_ROWS / self._n) ** (1 / (self._plan.width + 1))), 3)
-        if not self._refine(self._ranges.first_parts(count)):
+        if not run_through(self._refine(self._ranges.first_parts(count))):
             self.exhausted = Status.MEMORY_LIMIT
             return False
         self._ranges.lay_first_cells(self._tables, count, self._cover)
@@ -173,7 +167,7 @@ class DynamicProgram(Shortcut):
             self._n_fresh += len(rows)
             row_work = 1 + bounder.cost / 100
             while len(rows):
-                count = int(max(min(_STEP_WORK / row_work, budget.boxes_left), 1))
+                count = int(max(min(STEP_WORK / row_work, budget.boxes_left), 1))
                 now, rows = rows[:count], rows[count:]
                 batches = [now[start : start + size] for start in range(0, len(now), size)]
                 self.run_jobs([partial(bounder.bound, self._tables, batch) for batch in batches])
@@ -183,14 +177,14 @@ class DynamicProgram(Shortcut):
     def _drop_monotone(self) -> Work:
         sizes = count_rows(self._tables, 0, self._sections.separators)[self._readers]
         ends = np.concatenate([[0], sizes.cumsum()])[self._reader_starts[1:]]
-        for first, last, work in _in_pieces(ends / 4):
+        for first, last, work in in_pieces(ends / 4):
             readers = (self._reader_starts, self._readers)
             drop_monotone(self._tables, *readers, *self._ranges.faces, first, last)
             yield work
 
     def _pass_messages(self, bags: Indices, downward: bool) -> Work:
         sizes = count_rows(self._tables, 0, self._sections.end)[bags]
-        for first, last, work in _in_pieces(sizes.cumsum()):
+        for first, last, work in in_pieces(sizes.cumsum()):
             pass_messages(self._tables, self._sections, bags[first:last], downward, self._upper)
             yield work
 
@@ -236,7 +230,7 @@ class DynamicProgram(Shortcut):
                     return
                 yield 0
 
-    def _split(self) -> bool:
+    def _split(self) -> Attempt:
         """Cut the most urgent cells that fit in memory, or else set `exhausted`."""
         tables, n = self._tables, self._n
         bounds, target = cells_of(tables, n)[:, BOUND], float(self.run.targets()[0])
@@ -253,23 +247,16 @@ class DynamicProgram(Shortcut):
         for share in (1, 2, 4) if len(chosen) else ():
             parts = np.ones(len(bounds), np.int64)
             parts[chosen[: -(-len(chosen) // share)]] = 4 if is_small else 2
-            if self._refine(parts):
+            if (yield from self._refine(parts)):
                 return True
         self.exhausted = Status.MEMORY_LIMIT if len(chosen) else Status.PRECISION_LIMIT
         return False
 
-    def _refine(self, parts: Indices) -> bool:
-        refinement = Refinement(self._tables, self._n, parts, self._upper)
+    def _refine(self, parts: Indices) -> Attempt:
+        """The old tables stay in place until the new ones are whole."""
+        refinement = Refinement(self._tables, self._n, parts)
+        yield from refinement.count(self._upper)
         if fits := refinement.fits_in(_MEMORY_SHARE * self.run.budget.max_memory):
-            self._tables = refinement.apply()
+            self._tables = yield from refinement.build()
             self._ranges.round_whole_cells(self._tables)
         return fits
-
-
-def _in_pieces(ends: Floats | Indices) -> Iterator[tuple[int, int, float]]:
-    """Cut items with these running totals of work into ranges of about one step's work."""
-    cuts = [0, len(ends)]
-    if ends[-1] > _STEP_WORK:
-        cuts[1:1] = (np.diff(ends // _STEP_WORK).nonzero()[0] + 1).tolist()
-    for first, last in pairwise(cuts):
-        yield first, last, float(ends[last - 1] - (ends[first - 1] if first else 0)) + 1

@@ -6,12 +6,14 @@ matching row of its own separator, of its children's separators and of its terms
 looked up by its content.
 """
 
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bnb.decompose.dynamic.plan import Scope
+from bnb.decompose.dynamic.work import Work, in_pieces
 from intervalad.engine import Floats, Indices, kernel
 
 Links = NDArray[np.int32]
@@ -115,14 +117,20 @@ def values_of(tables: Tables, table: int) -> Floats:
 
 
 class Refinement:
-    """The tables that result from dropping rows above `cutoff` and cutting cells into `parts`."""
+    """The tables that result from dropping rows and cutting cells into `parts`."""
 
-    def __init__(self, tables: Tables, n: int, parts: Indices, cutoff: float) -> None:
+    def __init__(self, tables: Tables, n: int, parts: Indices) -> None:
         self._tables, self._n = tables, n
         self._layout = tables.layout.copy()
         self._offspring = np.empty((self._layout[-1, ROW], 2), np.int32)
         self._offspring[: len(parts), 0] = parts
-        _count_offspring(tables, n, cutoff, self._offspring, self._layout)
+
+    def count(self, cutoff: float) -> Work:
+        """First drop the rows above `cutoff`, and count the new ones."""
+        for first, last, work in in_pieces(self._tables.layout[1:, ROW] / 4):
+            new = (self._offspring, self._layout)
+            _count_offspring(self._tables, self._n, cutoff, *new, first, last)
+            yield work
 
     def fits_in(self, n_bytes: float) -> bool:
         """Whether there is room for the old and new tables, and the scratch space of a sweep."""
@@ -132,22 +140,30 @@ class Refinement:
         stored = sum(8 * (end[ROW] + end[VALUE]) + 4 * end[LINK] for end in (old, new))
         return bool(scratch + stored <= n_bytes and largest < 2**31)  # links have 32 bits
 
-    def apply(self) -> Tables:
+    def build(self) -> Generator[float, None, Tables]:
         """Build the new tables. Cells are cut evenly."""
         old, ends = self._tables, self._layout[-1]
         links, values = np.empty(ends[LINK], np.int32), np.empty(ends[VALUE])
         new = Tables(self._layout, old.edges, links, values)
-        _make_offspring(old, new, self._n, self._offspring)
+        for first, last, work in in_pieces(self._layout[1:, ROW]):
+            _make_offspring(old, new, self._n, self._offspring, first, last)
+            yield work
         return new
 
 
 @kernel
 def _count_offspring(
-    tables: Tables, n: int, cutoff: float, offspring: Links, new_layout: Indices
+    tables: Tables,
+    n: int,
+    cutoff: float,
+    offspring: Links,
+    new_layout: Indices,
+    first: int,
+    last: int,
 ) -> None:
     """For each row, how many rows it becomes and where they start in its new table."""
     layout, edges = tables.layout, tables.edges
-    for table in range(len(layout) - 1):
+    for table in range(first, last):
         links, values = links_of(tables, table), values_of(tables, table)
         start, edge, arity = layout[table, ROW], layout[table, EDGE], layout[table, ARITY]
         for row in range(len(values)):
@@ -171,12 +187,14 @@ def _count_offspring(
 
 
 @kernel
-def _make_offspring(old: Tables, new: Tables, n: int, offspring: Links) -> None:
+def _make_offspring(
+    old: Tables, new: Tables, n: int, offspring: Links, begin: int, end: int
+) -> None:
     """A row's offspring count through the parts of its cells, the last variable fastest."""
     layout, edges = old.layout, old.edges
     parts, digits = np.zeros(edges.shape[1], np.int64), np.zeros(edges.shape[1], np.int64)
     targets, arities = np.zeros(len(layout), np.int64), np.zeros(len(layout), np.int64)
-    for table in range(len(layout) - 1):
+    for table in range(begin, end):
         links, values = links_of(old, table), values_of(old, table)
         new_links, new_values = links_of(new, table), values_of(new, table)
         start, edge, arity = layout[table, ROW], layout[table, EDGE], layout[table, ARITY]

@@ -103,7 +103,11 @@ def _gather(
     inputs: Floats,
     radii: Floats,
 ) -> None:
-    """Write the ends of the boxes, then those of their middles. All terms use the same radii."""
+    """Write the ends of the boxes, then those of their middles.
+
+    Tilts of different terms may be added only because a cell has one middle and one radius, which
+    depend on its ends alone. The radius is rounded up, so that every offset is within it.
+    """
     layout, links, values, arity = tables.layout, tables.links, tables.values, len(variables)
     for j in range(arity):
         for k in range(len(rows)):
@@ -131,7 +135,11 @@ def _store(
     middle_hi: Floats,
     middle_levels: Levels,
 ) -> None:
-    """Turn the natural and the mean-value form into a flat and a tilted bound."""
+    """Turn the natural and the mean-value form into a flat and a tilted bound.
+
+    Both need hold only where the term is defined. The mean-value form needs it to be continuous on
+    the whole box, kinks allowed; a box with a jump or an edge of the domain gets the natural form.
+    """
     arity = len(radii)
     for k in range(len(rows)):
         start, regularity = rows[k, 2], levels[0, k]
@@ -146,6 +154,8 @@ def _store(
             values[tilts + j] = tilt
             values[errors + j] = min(slack, _HUGE) if regularity >= CONTINUOUS else radii[j, k]
             largest = max(largest, values[errors + j])
+            # A minimiser may lie on the cell's face, and step out of it across a kink or an edge.
+            # Only at this level do the slopes hold just outside the box too.
             known = regularity >= LIPSCHITZ
             values[tilts + arity * SLOPE_LO + j] = lo[1 + j, k] if known else -np.inf
             values[tilts + arity * SLOPE_HI + j] = hi[1 + j, k] if known else np.inf

@@ -317,6 +317,20 @@ def test_a_limit_leaves_a_finite_bracket(limits, status):
     assert MINIMA["eggholder20"] * (1 + 1e-9) <= result.upper < np.inf
 
 
+def test_pauses_within_a_round_change_nothing_and_leave_a_valid_cover(monkeypatch):
+    bounds, minimiser = [(-2, 2)] * 5, (-1.0) ** np.arange(5)[:, None]
+    whole = finish(start(eggholder, [(-512, 512)] * 4))
+    for module in ("solver", "work"):
+        monkeypatch.setattr(f"bnb.decompose.dynamic.{module}.STEP_WORK", 300)
+    assert finish(start(eggholder, [(-512, 512)] * 4)).lower() == whole.lower()
+    solver = start(wells, bounds)
+    with np.errstate(all="ignore"):
+        for _ in range(100):
+            solver.step()
+            boxes = solver.live_boxes(50)
+            assert ((boxes.lo <= minimiser) & (minimiser <= boxes.hi)).all(axis=0).any()
+
+
 def test_terms_whose_domains_do_not_meet_are_infeasible():
     def f(x):
         return np.sum(np.sqrt(x[1:] - x[:-1] - 0.3))
