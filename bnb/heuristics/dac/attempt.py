@@ -29,8 +29,13 @@ def record_if_possible(
             # A recording takes a call for each path through f's branches, and four for its check.
             evals = max_evals(len(self.lo))
             most_calls = min(evals // 2, max(evals // 10, 8)) if evals >= 10 else 0
-            limits = {"budget": budget, "most_calls": most_calls}
-            counted = _Counted(**vars(self.function) | limits, returned=returned, raised=raised)
+            counted = _Counted(
+                **vars(self.function),
+                budget=budget,
+                most_calls=most_calls,
+                returned=returned,
+                raised=raised,
+            )
             box, excluded = (self.lo, self.hi), self.sign * math.inf
             try:
                 return trace(counted, box=box, excluded=excluded, explain=False)
