@@ -69,7 +69,7 @@ class Driver:
 
             self.run.cluster = Cluster(options.workers)
         self.checkpoint = options.checkpoint and Checkpoint(options.checkpoint, statement)
-        self.run.subproblems = self.checkpoint and self.checkpoint.subproblems
+        self.run.subproblems = self.checkpoint.subproblems if self.checkpoint else None
         self._earlier = earlier = self.checkpoint and self.checkpoint.earlier
         self.lower = earlier.lower if earlier else -math.inf
         self.history: list[Sample] = earlier.history if earlier else []
@@ -229,7 +229,7 @@ class Driver:
         return self.solver.exhausted or self.run.budget.limit_reached()
 
     def _is_catching_up(self) -> bool:
-        """Whether a checkpoint has closed the gap, but the search for all minimisers lags behind."""
+        """Whether a checkpoint has closed the gap, but the search for all minimisers lags."""
         if not (self._earlier and self.options.all_minimizers):
             return False
         can_go_on = not (self.solver.exhausted or self.run.budget.limit_reached())

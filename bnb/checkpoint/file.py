@@ -147,7 +147,7 @@ def _encode(saved: Saved) -> Iterator[Any]:
         ],
     }
     yield f"bnb checkpoint {VERSION}\n{json.dumps(header)}\n".encode()
-    parts = [part for each in (saved, *saved.subproblems) for part in each.cover]
+    parts = saved.cover + [part for each in saved.subproblems for part in each.cover]
     for index, part in enumerate(parts):
         for chunk in part.chunks:
             if chunk.size:
@@ -169,7 +169,8 @@ def _decode(file: BinaryIO, end: int) -> Saved:
             cover.append(Part(tuple(map(int, scope)), parts[-1][2]))
         return {"all_minimizers": fields["all_minimizers"] is True, "cover": cover}
 
-    n, floats = int(header["n"]), {name: float(header[name]) for name in _FLOATS}
+    n = int(header["n"])
+    floats: dict[str, Any] = {name: float(header[name]) for name in _FLOATS}
     if any(map(math.isnan, floats.values())) or floats["lower"] > floats["upper"]:
         raise ValueError("its bracket is no interval")
     saved = Saved(

@@ -59,5 +59,6 @@ def _key(problem: Problem) -> str:
     digest = hashlib.sha256(" ".join(OP_NAMES[code] for code in codes).encode())
     arrays = [ops, graph.args, graph.constants, graph.outputs, problem.whole, problem.lo]
     for array in (*arrays, problem.hi, problem.parameters or (), problem.inner or ()):
-        digest.update(repr(np.shape(array)).encode() + np.asarray(array, "<f8").tobytes())
+        floats = np.asarray(array, "<f8")
+        digest.update(repr(floats.shape).encode() + floats.tobytes())
     return digest.hexdigest()

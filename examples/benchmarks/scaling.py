@@ -53,6 +53,7 @@ def with_dask(count, repeats, alone):
     from distributed import Client, LocalCluster
 
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # for its health page
     with LocalCluster(n_workers=count, **local) as cluster, Client(cluster) as client:
         report(f"{count} Dask workers", fastest(repeats, client), alone)
         # Everything on the loopback interface counts, each hop of a message again.

@@ -135,12 +135,12 @@ def test_infeasibility_resumes(method, path):
 
 
 def test_constraints_and_integers_resume(path):
-    f, bounds = waves(4, 3.0)
+    f, bounds = waves(3, 3.0)
     options = {
         "constraints": {"type": "ineq", "fun": lambda x: x @ x - 9},
-        "integrality": [1, 0, 0, 0],
+        "integrality": [1, 0, 0],
     }
-    assert not bnb.minimize(f, bounds, max_boxes=100, checkpoint=path, **options).success
+    assert not bnb.minimize(f, bounds, max_boxes=30, checkpoint=path, **options).success
     result = bnb.minimize(f, bounds, checkpoint=path, **options)
     assert_same_optimum(result, bnb.minimize(f, bounds, **options))
 

@@ -58,6 +58,18 @@ def test_a_file_of_version_1_resumes(name, tmp_path):
     assert result.certified and result.upper == pytest.approx(least, rel=2e-6)
 
 
+LIMITED = {
+    "constraints": [{"type": "ineq", "fun": lambda x: 5 - x @ x}],
+    "integrality": [True, False],
+}
+
+
+def test_a_file_of_version_1_knows_its_constraints_integers_and_sense(tmp_path):
+    shutil.copy(VERSION_1 / "limited.bnb", tmp_path / "run")
+    result = bnb.maximize(camel, BOUNDS, checkpoint=tmp_path / "run", **LIMITED)
+    assert result.certified and result.lower == pytest.approx(camel([1, 2]), rel=2e-6)
+
+
 def test_the_manual_is_enough_to_read_a_file(path):
     content = path.read_bytes()
     assert hashlib.sha256(content[:-32]).digest() == content[-32:]

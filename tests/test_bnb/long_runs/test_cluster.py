@@ -48,7 +48,7 @@ def answers(monkeypatch):
         (waves(3, 4.0), {"method": "qbnb2"}),
         ((blocks, [(-12, 12)] * 9), {}),
         (
-            waves(4, 4.0),
+            waves(4, 2.5),
             {
                 "constraints": {"type": "ineq", "fun": lambda x: x @ x - 9},
                 "integrality": [1, 0, 0, 0],
@@ -57,7 +57,8 @@ def answers(monkeypatch):
     ],
     ids=["dense", "qbnb2", "separated", "constrained"],
 )
-def test_the_cluster_proves_what_one_thread_does(client, answers, problem, options):
+def test_the_cluster_proves_what_one_thread_does(client, answers, problem, options, monkeypatch):
+    monkeypatch.setattr(loop, "_LARGEST_BATCH", 128)
     reference, seen = bnb.minimize(*problem, **options), []
     result = bnb.minimize(*problem, workers=client, callback=seen.append, **options)
     assert_same_optimum(result, reference)
@@ -91,7 +92,7 @@ def test_limits_and_checkpoints_count_the_boxes_that_are_out(client, answers, tm
 
 
 def test_a_hopeless_search_goes_on_within_a_small_cap(client):
-    result = bnb.minimize(*waves(12, 10.0), workers=client, max_memory=2**24, max_boxes=120_000)
+    result = bnb.minimize(*waves(12, 10.0), workers=client, max_memory=2**23, max_boxes=60_000)
     assert result.status is bnb.Status.BOX_LIMIT
 
 

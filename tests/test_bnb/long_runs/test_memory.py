@@ -75,14 +75,14 @@ def test_too_little_memory_leaves_a_bracket():
 
 
 def test_a_hopeless_search_stays_within_the_cap_while_it_saves(tmp_path):
-    cap, held = 2**23, []
+    cap, held = 2**22, []
     bnb.minimize(*waves(12, 10.0), max_boxes=100)
     tracemalloc.start()
     try:
         result = bnb.minimize(
             *waves(12, 10.0),
             max_memory=cap,
-            max_boxes=120_000,  # their children would fill three times the cap
+            max_boxes=60_000,  # their children would fill three times the cap
             checkpoint=tmp_path / "run",
             callback=lambda _: held.append(tracemalloc.get_traced_memory()[0]),
         )

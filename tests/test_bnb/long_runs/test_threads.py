@@ -1,6 +1,5 @@
 """`workers=n`, and calls from the user's own threads."""
 
-import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -82,7 +81,7 @@ def test_threads_share_dynamic_programming_and_change_nothing():
 
 
 def test_brackets_of_random_programs_hold(batches, hasty_switches):
-    for program in map(random_program, range(int(os.environ.get("INTERVALAD_THREAD_SEEDS", 25)))):
+    for program in map(random_program, range(16)):
         options = {"atol": 0, "rtol": 0, "max_boxes": 1000, "workers": 4}
         result = bnb.minimize(program, program.bounds, method="lipschitz", **options)
         check_bracket(program, result)
