@@ -26,6 +26,8 @@ _CENSUS_SECONDS = 1.0
 _IDLE_SECONDS = 10.0
 _TASKS_PER_THREAD = 2  # one runs while the next one travels
 _PARCEL_BYTES = 2**21
+_LEVELS = 16  # of a dive, for which a parcel leaves room
+_CROWDED = 0.75  # of max_memory
 # A task goes depth-first above the first size and stops at the second, which bounds its answer.
 _BEST_FIRST_BYTES, _ANSWER_BYTES = 2**22, 2**25
 
@@ -112,9 +114,11 @@ class Cluster:
     def _send(self, search: Search, loans: _Loans) -> None:
         run, pool, budget = search.run, search.pool, search.run.budget
         slots = _TASKS_PER_THREAD * self._n_threads
-        largest = _PARCEL_BYTES // (16 * run.problem.n + 16)
+        if budget.nbytes > _CROWDED * budget.max_memory:
+            return  # one dive, in this process, needs less room than many
         # All answers together must fit in half of the memory that is left.
         room = min((budget.max_memory - budget.nbytes) / (2 * slots), _ANSWER_BYTES)
+        largest = min(room / _LEVELS, _PARCEL_BYTES) / (16 * run.problem.n + 16)
         best_first = 0 if budget.is_short_of_memory else min(room / 2, _BEST_FIRST_BYTES)
         while (free := slots - len(loans.tasks)) > 0 and pool.waiting and not budget.is_late:
             allowance = budget.boxes_left
