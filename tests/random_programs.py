@@ -2,6 +2,7 @@
 
 import itertools
 import operator
+import os
 from typing import NamedTuple
 
 import mpmath
@@ -9,6 +10,9 @@ import numpy as np
 
 mp = mpmath.mp.clone()
 mp.prec = 200
+
+# The seeds of the tests. INTERVALAD_SEEDS="first:last" sets others, for long soundness runs.
+FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
 
 
 class Undefined(Exception):
@@ -116,11 +120,24 @@ def random_rational_fit(rng):
     return RandomProgram(("add", ("add", square(), square()), square()), random_bounds(rng, n))
 
 
+def random_scale_fit(rng):
+    """A sum of logarithms and powers of a variable that starts at zero, as in a likelihood."""
+    scale, total = ("x", 0), ("log", ("mul", ("x", 0), random_tree(rng, [0, 1], 0, ["add"])))
+    for power in (scale, ("square", scale), ("sqrt", ("square", scale)), ("cube", scale))[
+        rng.integers(3) :
+    ]:
+        term = ("div", ("square", random_tree(rng, [0, 1], 1, list(SMOOTH))), power)
+        total = (str(rng.choice(["add", "add", "add", "sub"])), total, term)
+    return RandomProgram(total, [(0.0, float(rng.choice([0.01, 3]))), *random_bounds(rng, 1)])
+
+
 def random_program(seed, operations=None):
-    """A free tree, a sum of squares, a sum of parts or a rational fit; by default of any class."""
+    """A free tree, a sum of squares or of parts, or a kind of fit; by default of any class."""
     rng = np.random.default_rng(seed)
     if operations is None and seed % 12 == 11:
         return random_rational_fit(rng)
+    if operations is None and seed % 12 == 5:
+        return random_scale_fit(rng)
     names = list(operations or (SMOOTH, SMOOTH | KINKED, OPERATIONS)[rng.integers(3)])
     n, shape = int(rng.integers(1, 4)), rng.integers(3)
     tree = random_tree(rng, range(n), int(rng.integers(1, 5 if shape == 0 else 3)), names)

@@ -6,6 +6,7 @@ from bnb.bounders.lagrangian import Lagrangian
 from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.mean_value import MeanValue
 from bnb.bounders.monotonicity import Monotonicity
+from bnb.bounders.pole import Pole
 from bnb.bounders.rational_fit import RationalFit
 from bnb.bounders.relaxation import Relaxation
 from bnb.bounders.tangent_plane import TangentPlane
@@ -18,6 +19,7 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Contraction,
     Monotonicity,
     MeanValue,
+    Pole,
     Relaxation,
     Growth,
     Lagrangian,

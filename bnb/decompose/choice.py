@@ -6,6 +6,7 @@ import numpy as np
 
 from bnb.decompose.cut import best_cut
 from bnb.decompose.dynamic import DynamicProgram, confined, find_plan
+from bnb.decompose.guards import Guarded, find_guards
 from bnb.decompose.instances import OneByOne, instance_of
 from bnb.decompose.race import Race
 from bnb.decompose.separated import Separated
@@ -25,6 +26,11 @@ class Chooser:
 
     def start(self, run: Run, depth: int = 0) -> Solver:
         """The solver that the problem's structure calls for."""
+        if depth == 0 and not run.all_minimizers and (guards := find_guards(run.problem)):
+            return Race(Guarded(run, guards, self._start_cut), self._start_cut, early=True)
+        return self._start_cut(run, depth)
+
+    def _start_cut(self, run: Run, depth: int = 0) -> Solver:
         cut = best_cut(run.problem) if depth < _DEEPEST else None
         if cut is None:
             return _start_uncut(run)

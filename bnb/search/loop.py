@@ -215,6 +215,12 @@ class Search(Solver):
         if batch.size:
             # Diving into the most promising box finds good points long before the others' turn.
             best = np.where(batch.lower == batch.lower.min(), batch.sampled_value, np.inf).argmin()
+            if batch.lower[best] == -np.inf and self._boxes_done > _GRACE_BOXES:
+                # Following the smallest such box soon tells whether a pole is for good. The pool
+                # serves the last of equal boxes first.
+                sizes = np.log(np.clip(batch.hi - batch.lo, 1e-323, 1e300)).sum(axis=0)
+                batch.keep(np.argsort(np.where(batch.lower == -np.inf, -sizes, -np.inf)))
+                best = batch.size - 1
             rounds[best] = max(usual, min(self.batch_size, self.most_children).bit_length() - 4)
         children, uncut = split(self.run.problem, batch.boxes, batch.weights, rounds)
         if uncut.any():

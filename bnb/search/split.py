@@ -31,14 +31,16 @@ def split(
 
 @kernel
 def _cut_point(lo: float, hi: float) -> float:
-    """A point between the ends, which nears a huge or infinite one by orders of magnitude."""
+    """A point between the ends, which nears zero or a huge end by orders of magnitude."""
     near, far = max(lo, -hi, 0.0), max(-lo, hi)
-    if far > 1e6 * (1 + near) and lo < 0 < hi:
+    if (far > 1e6 * (1 + near) or far < 1e-30) and lo < 0 < hi:
         return 0.0
     if far == np.inf:
         size = 4 * near + 1 if near < 1e4 else min(near * near, 0.5 * near + 8e307)
     elif far > 1e6 * (1 + near):
         size = np.sqrt(1 + near) * np.sqrt(far)
+    elif far < 1e-30 and near == 0:
+        size = max(far * np.sqrt(far), min(0.5 * far, 1e-322))
     else:
         cut = (1 - _SHARE) * lo + _SHARE * hi
         return cut if lo < cut < hi else 0.5 * lo + 0.5 * hi

@@ -26,14 +26,29 @@ def _logistic(view: View, node: int) -> Form | None:
     return None if (u := _logit(view, node)) is None else ("expit", u)
 
 
-def _softplus(view: View, node: int) -> Form | None:
-    """Logarithms of the logistic function and its kin, whose convexity then shows."""
+def _logarithm(view: View, node: int) -> Form | None:
+    """Logarithms of exponentials and of the logistic function, whose convexity then shows."""
     argument = view.args[node][0]
     is_log = view.names[node] == "log"
     if (u := _one_plus_exp(view, argument) if is_log else view.inner(argument, "exp")) is not None:
         return ("logaddexp", u, 0.0)
     if is_log and (logit := _logit(view, argument)) is not None:
         return ("neg", ("logaddexp", ("neg", logit), 0.0))
+    if is_log and (parts := _split_exp(view, argument, depth=4)) is not None:
+        return ("add", parts[0], ("log", parts[1]))
+    return None
+
+
+def _split_exp(view: View, node: int, depth: int) -> tuple[Form, Form] | None:
+    """`u` and `w`, if the node is the product `exp(u) * w`, as a density often is."""
+    name, (a, b, _) = view.names[node], view.args[node]
+    if name == "exp":
+        return a, 1.0
+    if name in ("mul", "div") and depth:
+        if (parts := _split_exp(view, a, depth - 1)) is not None:
+            return parts[0], (name, parts[1], b)
+        if name == "mul" and (parts := _split_exp(view, b, depth - 1)) is not None:
+            return parts[0], (name, parts[1], a)
     return None
 
 
@@ -73,8 +88,8 @@ def _power_of_data(view: View, node: int) -> Form | None:
 
 IDIOMS: Rules = {
     "div": _logistic,
-    "log": _softplus,
-    "log1p": _softplus,
+    "log": _logarithm,
+    "log1p": _logarithm,
     "power": _power_of_data,
     "sqrt": _needless_root,
     "square": _needless_root,

@@ -138,3 +138,23 @@ def test_a_fit_with_a_branch_in_each_row_is_certified(loss):
     grid = np.mgrid[0.5:1.5:200j, 1.5:2.5:200j][..., None]
     assert result.certified
     assert result.lower <= loss(y - grid[0] - grid[1] * t).sum(axis=-1).min()
+
+
+def test_a_likelihood_whose_scale_starts_at_zero_is_certified():
+    from scipy.stats import norm
+
+    data = np.array([1, 2, 3.5, 2.2])
+    result = bnb.minimize(
+        lambda p: -norm.logpdf(data, *p).sum(), [(-5, 5), (0, 5)], max_boxes=50_000
+    )
+    assert result.certified
+    assert result.x == pytest.approx([data.mean(), data.std()])
+
+
+@pytest.mark.parametrize(
+    "f",
+    [lambda x: 1 / (x[0] - x[1]) + x[2], lambda x: np.log(x[0] * x[1] + x[2] ** 2) * np.cos(x[0])],
+)
+def test_a_true_pole_ends_promptly(f):
+    result = bnb.minimize(f, [(0, 1)] * 3, max_boxes=1_000_000)
+    assert (result.status, result.lower) == (bnb.Status.PRECISION_LIMIT, -np.inf)

@@ -1,16 +1,10 @@
-"""Every proving method's bracket, against 200-bit values of random programs.
-
-INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
-"""
-
-import os
+"""Every proving method's bracket, against 200-bit values of random programs."""
 
 import pytest
 
 import bnb
-from tests.random_programs import SMOOTH, check_bracket, random_program
+from tests.random_programs import FIRST, LAST, SMOOTH, check_bracket, random_program
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
 METHODS = ["auto", "interval"]
 SMOOTH_METHODS = [
     *("lipschitz", "lipschitz-gradient", "alpha-bb"),

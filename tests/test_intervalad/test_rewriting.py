@@ -23,6 +23,7 @@ IDIOMS = {
     "lesser": lambda x: np.where(np.sin(x[0]) <= x[1], np.sin(x[0]), x[1]),
     "logistic": lambda x: 1 / (1 + np.exp(-x[0])) * np.exp(x[1]) / (1 + np.exp(x[1])),
     "log of logistic": lambda x: np.log(1 - 1 / (1 + np.exp(x[0]))) + np.log(1 + np.exp(x[1])),
+    "log of a density": lambda x: np.log(x[1] * np.exp(-(x[0] ** 2)) / (x[0] + 1)),
     "softplus": lambda x: np.log1p(np.exp(x[0] * x[1])),
     "square of a norm": lambda x: np.sqrt(x[0] ** 2 + 2 * x[1] ** 2) ** 2,
     "square of a partial root": lambda x: np.sqrt(x[0] - x[1] ** 2) ** 2 + x[0] * x[0] * x[0],
@@ -102,3 +103,16 @@ def test_the_new_form_is_tight(f, box, least):
     ends = (np.array([[end]], float) for end in box)
     found = engine.Program(graphs(f, 1)[1]).enclose(*ends).lo.item()
     assert found == pytest.approx(least, abs=1e-12)
+
+
+def test_a_factored_pole_has_the_same_values():
+    forms = 0
+    for seed in range(5, 400, 12):
+        program, rng = random_program(seed), np.random.default_rng(seed)
+        for graph in graphs(program, 2):
+            form = engine.factor_out(graph, 0)
+            forms += form is not None
+            for point in ([v, rng.normal()] for v in (0, 1e-30, 0.3, 2) if form is not None):
+                if (exact := program.exact(point)) is not None:
+                    assert abs(oracle.evaluate(form, point)[0] - exact) <= 1e-12 * abs(exact)
+    assert forms > 40

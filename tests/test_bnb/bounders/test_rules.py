@@ -1,17 +1,18 @@
 """Each rule alone, on boxes far from any incumbent, which would hide a bound that is too high."""
 
+from collections import Counter
+
 import numpy as np
-import pytest
 
 import intervalad.engine as engine
-from bnb.bounders import INTERVAL_RULES
+from bnb.bounders import INTERVAL_RULES, Growth, Lagrangian, Relaxation
 from bnb.bounders.newton import Newton
 from bnb.budget import Budget
 from bnb.problem import Problem
 from bnb.run import Run
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
-from tests.random_programs import SMOOTH, low_points, random_program
+from tests.random_programs import FIRST, LAST, SMOOTH, low_points, random_program
 
 
 def shrunken_programs(seed):
@@ -20,13 +21,13 @@ def shrunken_programs(seed):
     lo, hi = np.array(program.bounds).T
     for share in (1, 0.1, 1e-3):
         start = lo + (hi - lo) * (1 - share) * rng.random(len(lo))
+        start[0] = 0 if lo[0] == 0 else start[0]  # where a pole may be
         yield program._replace(bounds=list(zip(start, start + (hi - lo) * share, strict=True)))
 
 
-@pytest.mark.parametrize("seeds", [range(k, k + 30) for k in range(0, 120, 30)])
-def test_no_rule_loses_the_minimum(seeds):
-    raised = dict.fromkeys(INTERVAL_RULES, 0)
-    for program in (p for seed in seeds for p in shrunken_programs(seed)):
+def test_no_rule_loses_the_minimum():
+    raised = Counter()
+    for program in (p for seed in range(FIRST, LAST) for p in shrunken_programs(seed)):
         lo, hi = np.array(program.bounds).T
         graph = engine.extract(engine.trace(engine.bind(program, len(lo))).graph)
         problem = Problem(graph, lo[:, None].copy(), hi[:, None].copy())
@@ -43,7 +44,8 @@ def test_no_rule_loses_the_minimum(seeds):
             assert left.level[0] > engine.EMPTY, (rule.name, program)
             assert left.value.lo[0] <= min(values), (rule.name, program)
             raised[rule] += batch.lower[0] > -np.inf
-    assert all(raised.values())
+    # The others need constraints or infinite bounds, and are tested with those.
+    assert set(+raised) == set(INTERVAL_RULES) - {Relaxation, Growth, Lagrangian}
 
 
 def test_no_rule_cuts_off_a_planted_minimiser():
