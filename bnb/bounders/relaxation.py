@@ -8,7 +8,7 @@ from bnb.constraints.lifting import lift
 from bnb.constraints.logarithms import positive_variables
 from bnb.constraints.polytope import relax
 from bnb.constraints.starts import Starts
-from bnb.constraints.system import System
+from bnb.constraints.system import System, estimate
 from bnb.problem import Ends, Problem
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
@@ -65,7 +65,7 @@ class Relaxation(Rule):
             busy, ranges = busy[possible], Ends(*(end.compress(possible, 1) for end in ranges))
             if not len(busy):
                 break
-            best = lifting.values.approximate(incumbent.x).repeat(len(busy), axis=1)
+            best = estimate(lifting.values, incumbent.x).repeat(len(busy), axis=1)
             before, upper = hi[:n, busy] - lo[:n, busy], incumbent.upper[0]
             # At the root, the first point comes before any probing, which it may make needless.
             is_first = turn == 0 and batch.size == 1 and upper == np.inf

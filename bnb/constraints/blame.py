@@ -3,6 +3,7 @@
 import numpy as np
 
 from bnb.constraints.lifting import Lifting
+from bnb.constraints.system import estimate
 from bnb.search.batch import Batch
 from intervalad.engine import Floats, Program, jacobian
 
@@ -32,7 +33,7 @@ class Blame:
         unit = np.where(self._first_widths < np.inf, self._first_widths, 1 + np.abs(batch.centre))
         relative = np.minimum(np.nan_to_num(width / unit), 1.0)
         point = np.clip(vertex[:n], batch.lo, batch.hi)
-        error = np.abs(self.lifting.values.approximate(point)[n:count] - vertex[n:count])
+        error = np.abs(estimate(self.lifting.values, point)[n:count] - vertex[n:count])
         harm = np.nan_to_num(error * prices[n:], posinf=0.0)
         # Half of the harm is shared out by each variable's effect, and half by its width.
         lo, hi, _ = self._slopes.enclose(batch.lo, batch.hi)

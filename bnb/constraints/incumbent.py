@@ -7,7 +7,7 @@ import numpy as np
 from bnb.budget import Budget
 from bnb.constraints.existence import enclose_feasible, sizes
 from bnb.constraints.local import descend, nudged, tidied
-from bnb.constraints.system import System
+from bnb.constraints.system import System, estimate
 from bnb.incumbent import Incumbent
 from bnb.problem import Indices, Problem, Sweep
 from intervalad.engine import DEFINED, Floats
@@ -68,7 +68,7 @@ class ConstrainedIncumbent(Incumbent):
 
     def settle(self, point: Floats) -> None:
         """Offer points next to one that is nearly feasible, until one is proven to be."""
-        value = self.problem.program().approximate(point[:, None])[0, 0]
+        value = estimate(self.problem.program(), point[:, None])[0, 0]
         if not value + 1e-10 * abs(value) < self.upper[0]:
             return
         if super().offer(tidied(point)).min() <= value + 1e-10 * abs(value):

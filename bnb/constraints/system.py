@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.problem import Ends, Problem
-from intervalad.engine import Enclosures, Floats, Program, WeightedSum, flatten_sum, jacobian
+from intervalad.engine import EMPTY, Enclosures, Floats, Program, WeightedSum, flatten_sum, jacobian
 
 _MOST_VARIABLES = 500
 _MOST_WORK = 30_000  # operations on fractions
@@ -19,6 +19,12 @@ class Linearised(NamedTuple):
 
     values: Enclosures
     slopes: Ends
+
+
+def estimate(program: Program, points: Floats) -> Floats:
+    """The outputs at points, NaN where undefined. Sweeping intervals spares a second compile."""
+    lo, hi, level = program.enclose(points, points)
+    return np.where(level > EMPTY, 0.5 * lo + 0.5 * hi, np.nan)
 
 
 class System:
@@ -55,7 +61,7 @@ class System:
 
     def approximate(self, point: Floats) -> tuple[Floats, Floats]:
         """The outputs and their slopes in floats. A value is NaN where it is undefined."""
-        rows, count = self._program.approximate(point[:, None])[:, 0], len(self.least)
+        rows, count = estimate(self._program, point[:, None])[:, 0], len(self.least)
         slopes = rows[count:].reshape(count, self.n)
         if not np.isfinite(slopes).all():
             slopes = np.nan_to_num(slopes, posinf=1e8, neginf=-1e8)

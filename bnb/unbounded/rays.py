@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from bnb.constraints.existence import enclose_feasible, inner_domain
-from bnb.constraints.system import System
+from bnb.constraints.system import System, estimate
 from bnb.problem import Ends, Mask, Problem
 from intervalad.engine import (
     CONTINUOUS,
@@ -101,9 +101,7 @@ def _recessions(problem: Problem, point: Floats, backward: Floats, forward: Floa
 def _seems_to_fall(problem: Problem, start: Floats, directions: Floats) -> Mask:
     """A test in floats, which spares most problems the derivatives."""
     near, far = (
-        problem.program().approximate(
-            start[:, None] + directions * size * (1 + np.abs(start).max())
-        )
+        estimate(problem.program(), start[:, None] + directions * size * (1 + np.abs(start).max()))
         for size in (2.0**20, 2.0**40)
     )
     falls = ~(far[0] >= near[0] - 1e-6 * np.abs(near[0])) | (far[0] == -np.inf)

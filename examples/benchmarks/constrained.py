@@ -5,8 +5,12 @@ to its known minimum. `CORE` names five classics. The hs problems are numbered a
 Schittkowski, and the g problems as in the CEC 2006 suite, but with exact equalities.
 """
 
+import time
+
 import numpy as np
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import bnb
 
 CONSTRAINED, MINIMA = {}, {}
 CORE = ("hs71", "g06", "spring", "welded_beam", "gear_train")
@@ -566,3 +570,20 @@ add(
         -4 * x[0] ** 4 + 32 * x[0] ** 3 - 88 * x[0] ** 2 + 96 * x[0] + x[1] - 36,
     ],
 )
+
+
+def main():
+    """Print the least CPU time of three solves of each problem, recording included."""
+    print("| problem | n | minimum | boxes | ms |\n|---|---|---|---|---|")
+    for name, (f, bounds, arguments) in CONSTRAINED.items():
+        times = []
+        for _ in range(1 if name in HARD else 3):
+            start = time.process_time()
+            result = bnb.minimize(f, bounds, max_time=30, **arguments)
+            times.append(time.process_time() - start)
+        cost = f"{1000 * min(times):.0f}" if result.certified else f"gap {result.gap:.1g}"
+        print(f"| `{name}` | {len(bounds)} | {result.upper:.9g} | {result.nboxes} | {cost} |")
+
+
+if __name__ == "__main__":
+    main()
