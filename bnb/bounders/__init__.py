@@ -1,6 +1,7 @@
 """The bounding rules, one to a file. To add one, subclass `Rule` and list it here."""
 
 from bnb.bounders.contraction import Contraction
+from bnb.bounders.far_field import FarField
 from bnb.bounders.growth import Growth
 from bnb.bounders.lagrangian import Lagrangian
 from bnb.bounders.least_squares import LeastSquares
@@ -22,6 +23,7 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Pole,
     Relaxation,
     Growth,
+    FarField,
     Lagrangian,
     LeastSquares,
     RationalFit,

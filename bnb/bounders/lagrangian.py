@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from bnb.bounders.forms import bound_by, taylor_form
+from bnb.bounders.growth import Growth
 from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.tangent_plane import TangentPlane
 from bnb.constraints.lifting import lift
@@ -56,9 +57,11 @@ class _Forms:
         self.problem, self.point = problem, point
         self.multipliers = estimate_multipliers(problem, point)
         self.plain = lagrangian(problem, self.multipliers)
-        # These rules only put forms below their function. None asks it to be stationary.
+        # These rules only bound their function from below. None asks it to be stationary.
         self.rules = [
-            kind(self.plain) for kind in (LeastSquares, TangentPlane) if kind.suits(self.plain)
+            kind(self.plain)
+            for kind in (Growth, LeastSquares, TangentPlane)
+            if kind.suits(self.plain)
         ]
 
     def apply(self, batch: Batch) -> None:

@@ -13,10 +13,15 @@ from bnb.problem import Problem
 from intervalad.engine import DEFINED, Floats
 
 _MOST_ITERATIONS = 100
+_STANDSTILL = 1e-10
 # Neither the filters of warnings nor older versions of SLSQP can be shared by threads.
 _ONE_AT_A_TIME = threading.Lock()
 # Margins inside the inequalities, in units of their rounding error, and whether to leave the faces.
 _NUDGES = ((4.0, False), (64.0, False), (64.0, True), (1e4, True), (1e6, True))
+
+
+class _Finished(Exception):
+    pass
 
 
 def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
@@ -44,11 +49,14 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
     factors = np.repeat([1.0, -1.0], [len(rows) - len(below), len(below)]) / norms[rows]
     block, stretch = np.ix_(rows, free), np.outer(factors, unit)
     known: dict[bytes, tuple[Floats, Floats]] = {}
+    moves = [np.inf]
 
     def evaluate(scaled: Floats) -> tuple[Floats, Floats]:
         if (key := scaled.tobytes()) not in known:
-            if budget.is_late:
-                raise TimeoutError
+            # Once converged, SLSQP can spend hundreds of calls on line searches within rounding.
+            moves.append(np.abs(scaled - point[free] / unit).max())
+            if budget.is_late or max(moves[-2:]) < _STANDSTILL:
+                raise _Finished
             point[free] = scaled * unit
             values, slopes = system.approximate(point)
             values = (values[rows] - limits) * factors
@@ -85,7 +93,7 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
                     options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-10},
                 ).x
             )
-    except TimeoutError:
+    except _Finished:
         pass
     return np.clip(point, least, most)
 

@@ -49,7 +49,7 @@ def estimate_multipliers(problem: Problem, point: Floats) -> Multipliers:
             shares = weights
         # With fewer digits, multipliers that should cancel along an infinite side do so exactly.
         fraction, exponent = np.frexp(np.maximum(shares, 0.0) * norms[0] / norms[rows])
-        weights = signs * np.ldexp(np.rint(fraction * 2.0**36), exponent - 36)
+        weights = signs * np.ldexp(np.rint(fraction * 2.0**28), exponent - 28)
     kept = (weights != 0) & np.isfinite(weights)
     return Multipliers(rows[kept], limits[kept], weights[kept])
 

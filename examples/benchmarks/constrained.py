@@ -14,7 +14,7 @@ import bnb
 
 CONSTRAINED, MINIMA = {}, {}
 CORE = ("hs71", "g06", "spring", "welded_beam", "gear_train")
-HARD = ("hs39", "g14", "g18")  # the minimum is found, but the gap stays open for long
+HARD = ("g14",)  # the minimum is found, but the gap stays open for long
 
 
 def add(name, minimum, f, bounds, at_most_zero=None, zero=None, linear=None, integrality=None):
