@@ -194,6 +194,7 @@ SPARSE = {
     "wells_grid3x15": wells(grid(3, 15)),
     "wells_grid4x8": wells(grid(4, 8)),
     "spin_chain200": spins(chain(200)),
+    "spin_chain1000": spins(chain(1000)),
     "spin_ring50": spins(ring(50)),
     "spin_ladder40": spins(grid(2, 20)),
     "spin_ring8_no_field": spins(ring(8), 0),

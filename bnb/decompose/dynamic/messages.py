@@ -109,16 +109,19 @@ def _send(tables: Tables, bag: int, column: int, totals: Floats) -> None:
     values, count = values_of(tables, edge[0]), tables.layout[edge[0], ARITY]
     downward = column > arity
     shift = TILT + count - 1 if downward else 0
-    slots = np.full(arity, -1)
+    slots = np.zeros(arity, np.int64)  # each variable's place in the separator from 1, or else 0
     for j in range(count):
-        slots[edge[1 + j]] = j
+        slots[edge[1 + j]] = j + 1
     for link in range(len(values)):
         values[link, shift + CENTRE] = np.inf
         values[link, shift + FLAT] = values[link, shift + LEVEL] = np.inf
 
     # The least of linear functions is concave, so its chord is the best linear bound. `ends` holds
     # that least value at both ends of each axis.
-    ends = np.full((len(values), 2 * count), np.inf)
+    ends = np.empty((len(values), 2 * count))
+    for link in range(len(values)):
+        for j in range(2 * count):
+            ends[link, j] = np.inf
     rest = np.empty((len(links), TILT + count))
     for row in range(len(links)):
         link, flat, level = links[row, column], totals[row, FLAT], totals[row, LEVEL]
@@ -131,7 +134,7 @@ def _send(tables: Tables, bag: int, column: int, totals: Floats) -> None:
             flat = flat if flat > -np.inf else -np.inf
         lost = reach = 0.0
         for position in range(arity):
-            tilt, j = totals[row, TILT + position], slots[position]
+            tilt, j = totals[row, TILT + position], slots[position] - 1
             if j < 0:
                 lost += abs(tilt)
             else:

@@ -13,7 +13,7 @@ from intervalad.engine import Terms
 Scope = tuple[int, ...]
 
 _LARGEST_BAG = 6  # a table has (cells of a variable) ** (variables of a bag) rows
-_LARGEST_TABLES = 2**22  # rows of all bags
+_LARGEST_TABLES = 2**20  # rows of all bags
 _LARGEST_WHOLE = 2.0**51  # up to here, the middle of two whole numbers is a float
 
 
