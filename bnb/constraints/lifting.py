@@ -93,8 +93,8 @@ def _lift(
     graph = problem.graph
     # Both arguments of `meet` are the same function, so the first one stands for it.
     alias = np.append(np.arange(len(graph)), NO_NODE).astype(np.int32)
-    for node in np.flatnonzero(graph.ops == OP_CODES["meet"]):
-        alias[node] = alias[graph.args[node, 0]]
+    for meet in np.flatnonzero(graph.ops == OP_CODES["meet"]):
+        alias[meet] = alias[graph.args[meet, 0]]
     plain = replace(graph, args=alias[graph.args])
     sums: dict[int, WeightedSum] = {}
     links: dict[int, tuple[int, int, int]] = {}

@@ -33,6 +33,9 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
     free = np.flatnonzero(~problem.whole & (least < most))
     if not len(free):
         return point
+    # From outside, SLSQP can crawl along nearly parallel limits that Newton's steps reach at once.
+    scale = np.minimum(most - least, 1 + np.abs(point))
+    point = _restored(problem, point, scale, margin=4.0, leaves_faces=True, most_steps=6)[0]
     # SLSQP starts from a unit Hessian and has absolute tolerances, so all is scaled to about 1.
     unit = np.minimum(most - least, 1 + 4 * np.abs(point))[free]
     norms = np.linalg.norm(system.approximate(point)[1][:, free] * unit, axis=1)
@@ -90,7 +93,8 @@ def descend(problem: Problem, start: Floats, budget: Budget) -> Floats:
                     method="SLSQP",
                     bounds=scipy.optimize.Bounds(least[free] / unit, most[free] / unit),
                     constraints=constraints,
-                    options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-10},
+                    # Multipliers are only as exact as the point, so go on until it stands still.
+                    options={"maxiter": _MOST_ITERATIONS, "ftol": 1e-15},
                 ).x
             )
     except _Finished:
@@ -106,29 +110,43 @@ def tidied(point: Floats) -> Floats:
 
 def nudged(problem: Problem, start: Floats) -> Iterator[Floats]:
     """Points near `start` that solve the equalities, and lie ever further inside the limits."""
-    system, (least, most) = problem.derive(System), inner_domain(problem)
+    least, most = inner_domain(problem)
     scale = sizes(problem, start)
     near = 1e-9 * np.minimum(scale, most - least)
     start = np.where(start - least <= near, least, np.where(most - start <= near, most, start))
     for margin, leaves_faces in _NUDGES:
-        point, before = start, np.inf
-        movable = (least < most) if leaves_faces else (least < point) & (point < most)
-        unit = np.where(movable & ~problem.whole, scale, 0.0)
-        for _ in range(50):  # at a singular solution, each step only halves the distance
-            here = system.enclose(point, point)
-            if (here.values.level < DEFINED).any():
-                break
-            room = point - least, most - point
-            step = _shortest_step(system, here, room, scale, unit, margin, leaves_faces)
-            if step is None or not (length := np.abs(step).max()) < 0.9 * before:
-                break
-            point, before = np.clip(point + unit * step, least, most), length
-            if length < 1e-10:
-                break
-        if before < 1e-6:
+        # At a singular solution, each step only halves the distance.
+        point, length = _restored(problem, start, scale, margin, leaves_faces, most_steps=50)
+        if length < 1e-6:
             yield point
         elif leaves_faces:
             return
+
+
+def _restored(
+    problem: Problem,
+    point: Floats,
+    scale: Floats,
+    margin: float,
+    leaves_faces: bool,
+    most_steps: int,
+) -> tuple[Floats, float]:
+    """Take Newton steps to the feasible set while they shorten. Also returns the last length."""
+    system, (least, most) = problem.derive(System), inner_domain(problem)
+    movable = (least < most) if leaves_faces else (least < point) & (point < most)
+    unit, before = np.where(movable & ~problem.whole, scale, 0.0), np.inf
+    for _ in range(most_steps):
+        here = system.enclose(point, point)
+        if (here.values.level < DEFINED).any():
+            break
+        room = point - least, most - point
+        step = _shortest_step(system, here, room, scale, unit, margin, leaves_faces)
+        if step is None or not (length := np.abs(step).max()) < 0.9 * before:
+            break
+        point, before = np.clip(point + unit * step, least, most), length
+        if length < 1e-10:
+            break
+    return point, before
 
 
 def _shortest_step(

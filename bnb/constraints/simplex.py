@@ -96,7 +96,7 @@ def restore_feasibility(tableau: Tableau, cuts: Cuts, count: Any) -> Any:
         for r in range(count):
             slack = _activity(table, cuts, r, width) - cuts.factors[r, 3]
             if slack < worst * scale[r] and scale[r] > 0:
-                entering, worst = r, slack / scale[r]
+                entering, worst = np.int64(r), slack / scale[r]
         if entering < 0:
             break
         _load(tableau, cuts, entering)
@@ -107,7 +107,7 @@ def restore_feasibility(tableau: Tableau, cuts: Cuts, count: Any) -> Any:
                 limit = min(limit, max(table[-1, i], 0.0) / row[i] * (1 + 1e-9))
         for i in range(width):
             if row[i] > best and table[-1, i] <= limit * row[i]:
-                leaving, best = i, row[i]
+                leaving, best = np.int64(i), row[i]
         if leaving < 0:
             return entering
         _pivot(tableau, entering, leaving)
@@ -123,7 +123,7 @@ def push(tableau: Tableau, cuts: Cuts, count: Any, quantity: Any, sign: float) -
         leaving, best = np.int64(-1), -1e-9 * scale[2 * quantity]
         for i in range(width):
             if sign * table[quantity, i] < best:
-                leaving, best = i, sign * table[quantity, i]
+                leaving, best = np.int64(i), sign * table[quantity, i]
         if leaving < 0:
             return
         entering, step = np.int64(-1), np.inf
@@ -133,7 +133,7 @@ def push(tableau: Tableau, cuts: Cuts, count: Any, quantity: Any, sign: float) -
                 slack = max(_activity(table, cuts, r, width) - cuts.factors[r, 3], 0.0)
                 slack += _FEASIBLE * scale[r]  # among ties, this prefers the largest pivot
                 if slack < step * rate:
-                    entering, step = r, slack / rate
+                    entering, step = np.int64(r), slack / rate
         if entering < 0:
             return
         _load(tableau, cuts, entering)

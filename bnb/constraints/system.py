@@ -6,7 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.problem import Ends, Problem
-from intervalad.engine import EMPTY, Enclosures, Floats, Program, WeightedSum, flatten_sum, jacobian
+from intervalad.engine import (
+    EMPTY,
+    Enclosures,
+    Evaluator,
+    Floats,
+    Program,
+    WeightedSum,
+    flatten_sum,
+    jacobian,
+)
 
 _MOST_VARIABLES = 500
 _MOST_WORK = 30_000  # operations on fractions
@@ -21,7 +30,7 @@ class Linearised(NamedTuple):
     slopes: Ends
 
 
-def estimate(program: Program, points: Floats) -> Floats:
+def estimate(program: Evaluator, points: Floats) -> Floats:
     """The outputs at points, NaN where undefined. Sweeping intervals spares a second compile."""
     lo, hi, level = program.enclose(points, points)
     return np.where(level > EMPTY, 0.5 * lo + 0.5 * hi, np.nan)
@@ -56,8 +65,9 @@ class System:
     def enclose(self, lo: Floats, hi: Floats) -> Linearised:
         """Sweep one box."""
         rows, count = self._program.enclose(lo[:, None], hi[:, None]), len(self.least)
+        values = Enclosures(rows.lo[:count, 0], rows.hi[:count, 0], rows.level[:count, 0])
         slopes = (end[count:].reshape(count, self.n) for end in rows[:2])
-        return Linearised(Enclosures(*(part[:count, 0] for part in rows)), Ends(*slopes))
+        return Linearised(values, Ends(*slopes))
 
     def approximate(self, point: Floats) -> tuple[Floats, Floats]:
         """The outputs and their slopes in floats. A value is NaN where it is undefined."""

@@ -121,9 +121,11 @@ def _falls_for_ever(problem: Problem, start: Ends, is_feasible: bool, directions
     delays, directions = _DELAYS.repeat(count), np.tile(directions, len(_DELAYS))
     lo, hi = (np.vstack([end[:, None].repeat(len(delays), 1), directions, delays]) for end in start)
     shape = (-1, len(problem.graph.outputs), len(_DELAYS), count)  # the order comes first
-    first_lo, first_hi, _ = (part.reshape(shape) for part in program.enclose(lo, hi))
+    first_lo, first_hi = (end.reshape(shape) for end in program.enclose(lo, hi)[:2])
     hi[-1] = np.inf
-    all_lo, all_hi, level = (part.reshape(shape) for part in program.enclose(lo, hi))
+    on_ray = program.enclose(lo, hi)
+    all_lo, all_hi = (end.reshape(shape) for end in on_ray[:2])
+    level = on_ray.level.reshape(shape)
     needed = np.where(np.arange(1, len(all_lo)) == 1, CONTINUOUS, SMOOTH)[:, None, None, None]
 
     def never_rises(at_first: Floats, throughout: Floats) -> Mask:
@@ -139,7 +141,7 @@ def _falls_for_ever(problem: Problem, start: Ends, is_feasible: bool, directions
     feasible = (level[0] >= DEFINED).all(axis=0)
     least, most = (end[:, None, None] for end in problem.allowed)
     for limit, at_first, throughout in ((most, first_hi, all_hi), (-least, -first_lo, -all_lo)):
-        monotone = never_rises(at_first, throughout).any(axis=0)[1:]
+        monotone = np.any(never_rises(at_first, throughout), axis=0)[1:]
         holds = (throughout[0, 1:] <= limit) | (monotone & (at_first[0, 1:] <= limit))
         feasible &= (holds | (is_feasible & monotone[:, :1])).all(axis=0)
     return (descends & feasible).any(axis=0)

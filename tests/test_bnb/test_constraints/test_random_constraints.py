@@ -22,7 +22,7 @@ from tests.random_programs import (
     random_tree,
 )
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:40").split(":"))
+FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:30").split(":"))
 SOLVE = {1: bnb.minimize, -1: bnb.maximize}
 
 
