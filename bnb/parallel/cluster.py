@@ -37,6 +37,7 @@ class _Loans:
     """The tasks of one search. For each ticket: its future, and the most boxes it may bound."""
 
     job: Any
+    parcel_size: float
     tasks: dict[int, tuple[Any, float]] = field(default_factory=dict)
     answers: queue.SimpleQueue[tuple[int, Any]] = field(default_factory=queue.SimpleQueue)
 
@@ -65,7 +66,9 @@ class Cluster:
             settings = search.most_children, run.all_minimizers, uuid.uuid4().hex
             job = Job(run.problem, list(search.rules), *settings)
             # Unlike scattered data, the result of a task is made again when its worker is lost.
-            loans = self._loans[search] = _Loans(self._submit(bytes, job.packed()))
+            loans = self._loans[search] = _Loans(
+                self._submit(bytes, job.packed()), search.batch_size
+            )
         self._send(search, loans)
         if not loans.tasks:
             return False
@@ -87,7 +90,8 @@ class Cluster:
         """Withdraw the tasks that are still out. The client stays open."""
         futures = [task for loans in self._loans.values() for task, _ in loans.tasks.values()]
         for future in (*futures, *(loans.job for loans in self._loans.values())):
-            future.release()
+            if not future.done():  # the others are being fetched, and go once that is over
+                future.release()
         self._loans.clear()
 
     def _count_threads(self) -> int:
@@ -119,6 +123,7 @@ class Cluster:
         # All answers together must fit in half of the memory that is left.
         room = min((budget.max_memory - budget.nbytes) / (2 * slots), _ANSWER_BYTES)
         largest = min(room / _LEVELS, _PARCEL_BYTES) / (16 * run.problem.n + 16)
+        largest = min(largest, loans.parcel_size)
         best_first = 0 if budget.is_short_of_memory else min(room / 2, _BEST_FIRST_BYTES)
         while (free := slots - len(loans.tasks)) > 0 and pool.waiting and not budget.is_late:
             allowance = budget.boxes_left
@@ -162,6 +167,10 @@ class Cluster:
             ) from message
         answer: Answer = pickle.loads(message)
         run.budget.spend(nfev=answer.nfev, nboxes=answer.nboxes)
+        # Boxes that a task has no time for would travel there and back in vain.
+        is_done = not any(outcome.children.size for outcome in answer.outcomes)
+        wanted = 2 * boxes.size if is_done else min(boxes.size, answer.nboxes) / 2
+        loans.parcel_size = max(wanted, search.batch_size / 4)
         run.assumptions += [text for text in answer.assumptions if text not in run.assumptions]
         is_new = ~np.isnan(answer.x).any(axis=0) & (answer.x != run.incumbent.x).any(axis=0)
         if is_new.any():

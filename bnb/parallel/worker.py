@@ -17,6 +17,7 @@ import numpy as np
 
 import intervalad
 from bnb.budget import Budget
+from bnb.parallel.allocator import reusing_memory
 from bnb.problem import Problem
 from bnb.run import Run
 from bnb.search.boxes import Boxes
@@ -98,7 +99,7 @@ def search_parcel(job: bytes, parcel: bytes, digest: str) -> bytes:
         raise ImportError("the worker has another version of intervalad than the client")
     check_processor()
     known, search = vars(_last).pop("search", (None, None))  # an error leaves no stale boxes
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), reusing_memory():
         search = search if known == job else _start(pickle.loads(job))
         answer = _work(search, pickle.loads(parcel))
     _last.search = job, search

@@ -61,7 +61,8 @@ def with_dask(count, repeats, alone):
         result = bnb.minimize(*DENSE, workers=client, progress=False)
         after = psutil.net_io_counters(pernic=True)
     sent = sum(after[nic].bytes_sent - before[nic].bytes_sent for nic in {"lo", "lo0"} & set(after))
-    print(f"{'traffic':>16}: {sent / MIB / count / result.time:.1f} MiB/s for each worker")
+    rate, each = sent / MIB / count / result.time, sent / result.nboxes
+    print(f"{'traffic':>16}: {rate:.1f} MiB/s for each worker, {each:.0f} bytes for each box")
 
 
 def under_memory_cap(seconds):
