@@ -51,7 +51,10 @@ def feasible_values(lifting, lo, hi, rng):
     graph, n = lifting.problem.graph, lifting.problem.n
     lo, hi = np.maximum(lo[:n], -30), np.minimum(hi[:n], 30)
     for share in rng.choice([0, 0, 1, 1, 0.5, *rng.random(5)], (6, n)):
-        values = oracle.node_values(graph, np.clip(lo + share * (hi - lo), lo, hi))
+        try:
+            values = oracle.node_values(graph, np.clip(lo + share * (hi - lo), lo, hi))
+        except OverflowError:
+            continue
         objective, constraint = (values[node] for node in graph.outputs)
         if objective is not None and constraint is not None and constraint >= 0:
             yield [values[node] for node in lifting.nodes]

@@ -87,6 +87,15 @@ def test_inequalities_and_mixed_variables(seed):
 
 
 @pytest.mark.parametrize("seed", range(FIRST, LAST))
+def test_infinite_bounds_and_mixed_variables_alone(seed):
+    rng, f = np.random.default_rng([5, seed]), random_program(seed)
+    whole = rng.random(len(f.bounds)) < 0.3
+    bounds = np.where(whole[:, None], np.rint(f.bounds), f.bounds)
+    bounds = np.where(rng.random(bounds.shape) < 0.5, [-np.inf, np.inf], bounds)
+    solve_and_check(f, [], bounds, whole, (-1) ** seed, max_boxes=3000)
+
+
+@pytest.mark.parametrize("seed", range(FIRST, LAST))
 def test_whole_variables_agree_with_enumeration(seed):
     rng, f, sign = np.random.default_rng([2, seed]), random_program(seed), (-1) ** seed
     bounds = np.array(f.bounds) + np.array([-1.2, 1.0])
