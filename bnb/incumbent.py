@@ -34,7 +34,8 @@ class Incumbent:
         if sweep is None or problem.integer is not None or problem.inner is not None:
             points, sweep = self._sweep_in_domain(points, owner)
         self.budget.spend(nfev=len(owner))
-        proven = sweep.level >= DEFINED
+        # The level misses a coordinate that is no number, if f does not read it at that point.
+        proven = (sweep.level >= DEFINED) & np.isfinite(points).all(axis=0)
         if problem.is_constrained:
             (lo, hi, level), (least, most) = sweep.constraints, problem.allowed
             proven &= ((lo >= least[:, None]) & (hi <= most[:, None]) & (level >= DEFINED)).all(0)
@@ -61,7 +62,6 @@ class Incumbent:
         if problem.integer is not None:
             points = np.where(problem.integer[:, None], np.rint(points) + 0.0, points)
         # Where no float lies within the true bounds, this box holds the floats on either side.
-        # A point that is not finite is swept as empty, and proves nothing.
         lo, hi = (
             np.minimum(np.maximum(points, least), most),
             np.maximum(np.minimum(points, most), least),

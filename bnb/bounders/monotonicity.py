@@ -23,8 +23,7 @@ class Monotonicity(Rule):
             *sweep.derivative(1),
             sweep.level,
             batch.is_unconstrained(sweep),
-            problem.lo,
-            problem.hi,
+            *batch.faces,
             problem.whole,
             batch.run.all_minimizers,
             batch.weights,
@@ -41,8 +40,8 @@ def _follow_slopes(
     slope_hi: Floats,
     level: Levels,
     unconstrained: Mask,
-    domain_lo: Floats,
-    domain_hi: Floats,
+    face_lo: Floats,
+    face_hi: Floats,
     whole: Mask,
     keep_ties: bool,
     weights: Floats,
@@ -61,9 +60,14 @@ def _follow_slopes(
             face = lo[i, box] if rising else hi[i, box]
             if not (rising or falling) or (keep_ties and not strict) or abs(face) == np.inf:
                 continue
-            # Each point of the box is matched or beaten by its projection on the face.
-            lo[i, box] = hi[i, box] = face
-            inside = face != (domain_lo[i, owner[box]] if rising else domain_hi[i, owner[box]])
+            # Each point of the box is matched or beaten by its projection on the face, or on
+            # the domain's true face, which lies between there and `edge`.
+            edge = face_lo[i, owner[box]] if rising else face_hi[i, owner[box]]
+            inside = face > edge if rising else face < edge
+            if rising:
+                hi[i, box] = face if inside else min(hi[i, box], edge)
+            else:
+                lo[i, box] = face if inside else max(lo[i, box], edge)
             # LIPSCHITZ extends the strict slope past the face, to lower points in the domain.
             if strict and inside and bounded and level[box] >= LIPSCHITZ and not whole[i]:
                 lower[box] = np.inf

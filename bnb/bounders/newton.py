@@ -30,10 +30,11 @@ class Newton(Rule):
         problem, at_centre, on_box = self.problem, batch.at_centre(1), batch.on_box(2)
         # On a bounded box, a sequence that nears the infimum has a minimiser as a limit.
         usable = (on_box.level >= SMOOTH) & np.isfinite(batch.hi - batch.lo).all(axis=0)
-        free = (batch.lo > problem.lo[:, batch.owner]) & (batch.hi < problem.hi[:, batch.owner])
+        least, most = (end[:, batch.owner] for end in batch.faces)
+        free = (batch.lo > least) & (batch.hi < most)
         free &= usable & batch.is_unconstrained(on_box) & ~problem.whole[:, None]
         hessian = on_box.derivative(2)
-        batch.discard((free & (hessian.hi.diagonal().T < 0)).any(axis=0))
+        batch.discard(np.any(free & (hessian.hi.diagonal().T < 0), axis=0))
         slopes = at_centre.derivative(1)
         _narrow(batch.lo, batch.hi, batch.lower, free, batch.centre, *slopes, *hessian)
 

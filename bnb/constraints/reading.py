@@ -76,11 +76,14 @@ def read_integrality(integrality: Any, n: int, names: Names) -> Mask | None:
 
 
 def round_to_whole(outer: Ends, inner: Ends, whole: Mask) -> None:
-    """Move the bounds of whole variables inward, in place, wherever they hold a whole number."""
-    least, most = np.ceil(inner.lo) + 0.0, np.floor(inner.hi) + 0.0
-    for end, value in zip((*outer, *inner), (least, most) * 2, strict=True):
-        # Beyond 2**53 each float is whole, and a whole number may lie between two of them.
-        np.copyto(end, value, where=whole & (least <= most) & (np.abs(value) < 2.0**53))
+    """Move the bounds of whole variables inward, in place, wherever they hold a whole number.
+
+    Each box is rounded by itself: an end that is only known as an interval may be a whole number.
+    """
+    for box in (outer, inner):
+        least, most = np.ceil(box.lo) + 0.0, np.floor(box.hi) + 0.0
+        for end, value in zip(box, (least, most), strict=True):
+            np.copyto(end, value, where=whole & (least <= most))
 
 
 def _read_one(given: Any, box: Ends, names: Names) -> Constraint:

@@ -137,6 +137,7 @@ class Refinement(Search):
             for rule in self.rules:
                 if not rule.optional:
                     rule.apply(batch)
+                    batch.round_whole()  # or monotonicity could move to a face that is not whole
             hulls.lo[:], hulls.hi[:] = batch.lo, batch.hi
             self.run.budget.spend(nboxes=hulls.size)
         is_point = (hulls.hi - hulls.lo <= _LEAST_MARGIN * self._scales(hulls)).all(axis=0)

@@ -63,6 +63,17 @@ class Batch:
             return Ends(self.lo, self.hi)
         return Ends(np.minimum(self.lo, self._centre), np.maximum(self.hi, self._centre))
 
+    @property
+    def faces(self) -> Ends:
+        """For each instance, the domain's faces: a minimiser between them can move both ways.
+
+        A bound needs only the domain rounded outward. To keep the true minimisers, all that lies
+        between the floats on either side of a true end must count as its face.
+        """
+        problem = self.problem
+        inner = problem.inner if self.run.all_minimizers else None
+        return inner or Ends(problem.lo, problem.hi)
+
     def on_box(self, order: int = 0) -> Sweep:
         """Enclosures on each box, with derivatives up to this order."""
         if order not in self._on_box:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 import intervalad.engine as engine
-from bnb.bounders import INTERVAL_RULES, Growth, Lagrangian, Relaxation
+from bnb.bounders import INTERVAL_RULES, FarField, Growth, Lagrangian, Relaxation
 from bnb.bounders.newton import Newton
 from bnb.budget import Budget
 from bnb.problem import Problem
@@ -45,7 +45,7 @@ def test_no_rule_loses_the_minimum():
             assert left.value.lo[0] <= min(values), (rule.name, program)
             raised[rule] += batch.lower[0] > -np.inf
     # The others need constraints or infinite bounds, and are tested with those.
-    assert set(+raised) == set(INTERVAL_RULES) - {Relaxation, Growth, Lagrangian}
+    assert set(+raised) == set(INTERVAL_RULES) - {Relaxation, Growth, Lagrangian, FarField}
 
 
 def test_no_rule_cuts_off_a_planted_minimiser():
