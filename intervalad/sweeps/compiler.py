@@ -1,6 +1,7 @@
 """`kernel`: Numba's `njit`, with a disk cache that is keyed on all the source that goes in."""
 
 import contextlib
+import gc
 import hashlib
 import inspect
 import os
@@ -69,11 +70,14 @@ def kernel(function: _Function) -> _Function:
     def compile_timed(signature: Any) -> Any:
         with global_compiler_lock:
             before, start = _Compilation.seconds, time.perf_counter()
+            thresholds = gc.get_threshold()
+            gc.set_threshold(100_000)  # collecting Numba's garbage took a tenth of the time
             try:
                 if not isinstance(dispatcher._cache, _Cache):
                     dispatcher._cache = _Cache(function)
                 return compile_untimed(signature)
             finally:
+                gc.set_threshold(*thresholds)
                 _Compilation.seconds = before + time.perf_counter() - start
 
     dispatcher.compile = compile_timed
