@@ -2,6 +2,7 @@
 
 import doctest
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,11 @@ def test_links_lead_to_files():
     assert [
         (page_name(page), link) for page, link in links if not (page.parent / link).exists()
     ] == []
+
+
+def test_the_readme_shows_what_its_first_command_prints(capsys):
+    runpy.run_path(ROOT / "examples" / "fit.py", run_name="__main__")
+    lasting = ("status:", "certified:", "x:")  # the last digits and the counts depend on the CPU
+    lines = [line for line in capsys.readouterr().out.splitlines() if line.split()[0] in lasting]
+    assert len(lines) == 3
+    assert all(line[:26] in PAGES[0].read_text() for line in lines)

@@ -92,7 +92,7 @@ def _least_value(graph: Graph, node: int, sign: float) -> float | None:
 
 def _conditions(graph: Graph, truth: int, holds: bool) -> list[tuple[int, int]] | None:
     """Pairs (a, b) such that `a <= b` wherever the truth value is `holds`, if that says it all."""
-    pairs, pending = [], [(truth, holds)]
+    pairs, pending = list[tuple[int, int]](), [(truth, holds)]
     for _ in range(4 * _MOST_CONDITIONS):
         if not pending:
             return pairs

@@ -214,7 +214,8 @@ class Search(Solver):
         rounds = np.full(batch.size, usual)
         if batch.size:
             # Diving into the most promising box finds good points long before the others' turn.
-            best = np.where(batch.lower == batch.lower.min(), batch.sampled_value, np.inf).argmin()
+            is_lowest = batch.lower == batch.lower.min()
+            best = int(np.where(is_lowest, batch.sampled_value, np.inf).argmin())
             if batch.lower[best] == -np.inf and self._boxes_done > _GRACE_BOXES:
                 # Following the smallest such box soon tells whether a pole is for good. The pool
                 # serves the last of equal boxes first.

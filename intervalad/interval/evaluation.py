@@ -34,7 +34,7 @@ def evaluate(name: str, *operands: Ends) -> Ends:
     if primitive.regularity is None:
         lo, hi = primitive.enclose(*spans)
     else:
-        (lo, hi), level = primitive.evaluate(spans, (SMOOTH,))
+        (lo, hi), level = primitive.evaluate(spans, (SMOOTH,) * len(spans))
         if level == EMPTY:
             return NOTHING
     return lo + 0.0, hi + 0.0  # no negative zeros

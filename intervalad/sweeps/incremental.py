@@ -140,11 +140,11 @@ def mark_groups(memo: Memo, n_inputs: int, inputs: NDArray[np.int64], starts: An
 
 
 @kernel
-def list_reached(memo: Memo, group: int) -> int:
+def list_reached(memo: Memo, group: int) -> Any:
     """List the nodes that a marked group reaches, its own inputs first, and count them."""
     marks, reached, count = memo.marks, memo.reached, np.uint64(0)
     for start in range(0, len(marks), _WORD):
-        word = _marked_in_word(marks, start, np.uint16(1 << group))
+        word: Any = _marked_in_word(marks, start, np.uint16(1 << group))  # type: ignore[call-arg]
         while word:
             reached[count] = np.uint64(start) + trailing_zeros(word)
             word &= word - np.uint64(1)

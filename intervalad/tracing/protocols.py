@@ -232,7 +232,7 @@ _FOR_ALL: dict[str, Any] = {
     "tolist": lambda self: [part.tolist() for part in self] if self.ndim else _item(self),
     "T": property(np.transpose),
     "real": property(lambda self: self),
-    "imag": property(np.zeros_like),
+    "imag": property(lambda self: np.zeros_like(self)),
 }
 _FOR_SCALARS: dict[str, Any] = {
     # NumPy applies a ufunc to an array of objects by calling the method of that name.
