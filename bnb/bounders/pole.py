@@ -5,10 +5,10 @@ import numpy as np
 from bnb.problem import Problem
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
-from intervalad.engine import EMPTY, OP_CODES, Program, factor_out
+from intervalad.engine import EMPTY, OP_NAMES, Program, factor_out
 
 _MOST_WORK = 300_000  # nodes times variables; the pass is plain Python
-_POLES = [OP_CODES[name] for name in ("log", "div", "pown")]
+_HAS_POLE = np.isin(OP_NAMES, ["log", "div", "pown"])
 
 
 def _factored(problem: Problem, variable: int) -> Program | None:
@@ -24,9 +24,7 @@ class Pole(Rule):
     @classmethod
     def suits(cls, problem: Problem) -> bool:
         is_small = len(problem.graph) * problem.n < _MOST_WORK
-        return bool(
-            is_small and (problem.lo <= 0).any() and np.isin(problem.graph.ops, _POLES).any()
-        )
+        return bool(is_small and (problem.lo <= 0).any() and _HAS_POLE[problem.graph.ops].any())
 
     def cost(self) -> float:
         return 0  # it only sweeps the few boxes whose plain enclosure is unbounded

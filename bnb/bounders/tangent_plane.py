@@ -21,7 +21,6 @@ from bnb.search.rule import Rule
 from intervalad.engine import (
     CONSTANT,
     DEFINED,
-    OP_CODES,
     OP_NAMES,
     PRIMITIVES,
     Graph,
@@ -36,6 +35,7 @@ from intervalad.engine import (
 _ADD, _SUB, _MUL, _MAXIMUM, _MINIMUM = (
     PRIMITIVES[name] for name in ("add", "sub", "mul", "maximum", "minimum")
 )
+_ADDS, _SCALES = np.isin(OP_NAMES, ["add", "sub", "neg"]), np.isin(OP_NAMES, ["mul", "div"])
 # Second derivatives cannot show these signs, at a kink or in two arguments at once.
 _CONVEX, _CONCAVE = {"abs", "maximum", "logaddexp"}, {"minimum"}
 
@@ -90,9 +90,7 @@ def _lowered_plane(problem: Problem) -> Program:
 
 def _curved_nodes(graph: Graph) -> Nodes:
     """All operations but those that are plainly linear. A merged graph has constants second."""
-    linear = np.isin(graph.ops, [OP_CODES[name] for name in ("add", "sub", "neg")])
-    scaled = np.isin(graph.ops, [OP_CODES["mul"], OP_CODES["div"]])
-    linear |= scaled & (graph.ops[graph.args[:, 1]] == CONSTANT)
+    linear = _ADDS[graph.ops] | (_SCALES[graph.ops] & (graph.ops[graph.args[:, 1]] == CONSTANT))
     return np.flatnonzero((graph.ops > CONSTANT) & ~linear).astype(np.int32)
 
 

@@ -15,6 +15,7 @@ from intervalad.engine import Floats
 _STEP = 1e6
 _SETUP = 3e6
 _EARLY_WORK = 3e7
+_HEAD_START = 1e7  # in two variables, a few dense steps close most problems
 _LAST_CHANCE = 1e8
 _COARSE_COVER = 256  # boxes
 
@@ -34,7 +35,7 @@ class Race(Solver):
     """Both solvers share the incumbent, and the better lower bound counts.
 
     The rival's share shrinks with the `depth` of nesting, so that the shares add up to little.
-    If `early`, the rival of a small problem has the second step, and its usual share for a while.
+    If `early`, the rival of a small problem starts early, and has its usual share for a while.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Race(Solver):
         self._early_work = 0.0
         if early and self._debt < 2 * _SETUP:
             self._debt, self._early_work = USUAL_SHARE * 2 * _STEP, _EARLY_WORK
+            self._debt -= _HEAD_START * (n <= 2)
         self._last_chance, self._scale = _LAST_CHANCE, 0.5**depth
         self._resumed: list[Part] = []  # kept for the rival, until it starts
 
