@@ -1,6 +1,6 @@
 """Draw the search for the two global minima of the six-hump camel. Needs the `plot` extra.
 
-python examples/draw_boxes.py [docs/images/boxes.png]
+python -m examples.draw_boxes [docs/images/boxes.png]
 """
 
 import sys

@@ -52,7 +52,9 @@ class Search(Solver):
         self._paces = {rule: Pace() for rule in rules if rule.optional}
         self._cost = 100 + 50 * run.problem.n + sum(r.cost() for r in rules if not r.optional)
         # A rule that factors the Hessian is optional, but must not make its steps take seconds.
-        factoring = run.problem.n**3 if run.problem.affords(2) else 0
+        # It factors again whenever a variable meets a face, so more often as n grows.
+        n = run.problem.n
+        factoring = n**3 * max(n / 16, 1) if run.problem.affords(2) else 0
         fitting = _LONGEST_STEP / max(8 * self._cost, factoring)
         self.batch_size = int(min(max(fitting, 8), _LARGEST_BATCH))
         self.pool = Pool(max(self.batch_size // 4, 8), run.budget)

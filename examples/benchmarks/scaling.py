@@ -1,11 +1,12 @@
 """Measure the speed-up from threads and from Dask workers, and a run under a memory cap.
 
-    python examples/benchmarks/scaling.py [threads] [dask] [memory] [--workers 2] [--repeats 3]
+    python -m examples.benchmarks.scaling [threads] [dask] [memory] [--workers 2] [--repeats 3]
 
 Speed-ups are in wall time, so they need as many idle cores as workers. Needs the `dask` extra.
 """
 
 import argparse
+import multiprocessing
 import os
 import threading
 import time
@@ -47,6 +48,14 @@ def report(name, run, alone):
         f"{name:>16}: {wall:5.1f} s, {alone[0] / wall:.2f}x, {boxes:,} boxes, "
         f"{cpu:.1f} s of CPU in this process"
     )
+
+
+def side_by_side(count, repeats, alone):
+    """Cores may share caches or execution units, so separate solves show the best possible."""
+    with multiprocessing.get_context("spawn").Pool(count) as pool:
+        walls = [run[0] for run in pool.starmap(fastest, [(repeats, 1)] * count)]
+    speed = sum(alone[0] / wall for wall in walls)
+    print(f"{'the ceiling':>16}: {speed:.2f}x, from {count} processes that each solve it alone")
 
 
 def with_dask(count, repeats, alone):
@@ -99,6 +108,7 @@ def main():
     if parts - {"memory"}:
         alone = fastest(options.repeats, 1)
         report("one thread", alone, alone)
+        side_by_side(options.workers, options.repeats, alone)
     if "threads" in parts:
         report(f"{options.workers} threads", fastest(options.repeats, options.workers), alone)
     if "dask" in parts:
