@@ -118,6 +118,11 @@ class Problem:
         return self.lo.shape[1]
 
     @property
+    def is_family(self) -> bool:
+        """Whether the graph and one box do not say it all."""
+        return self.n_instances > 1 or self.parameters is not None
+
+    @property
     def is_constrained(self) -> bool:
         return len(self.graph.outputs) > 1
 

@@ -48,7 +48,9 @@ class ConstrainedIncumbent(Incumbent):
         values = super().offer(points, owner, sweep)
         if sweep is None and self.problem.derive(System).is_equality.any():
             points, sweep = self._sweep_in_domain(points, np.zeros(len(values), np.intp))
-            for k in np.flatnonzero((values == np.inf) & (sweep.level >= DEFINED)):
+            # A coordinate is NaN if its bounds hold no whole number, even where nothing reads it.
+            is_point = np.isfinite(points).all(axis=0)
+            for k in np.flatnonzero((values == np.inf) & (sweep.level >= DEFINED) & is_point):
                 if sweep.value.hi[k] < self.upper[0]:
                     values[k] = self._prove(points[:, k].copy(), sweep.take(np.array([k])))
         return values

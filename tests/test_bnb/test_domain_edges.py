@@ -9,10 +9,12 @@ import pytest
 import bnb
 import intervalad as ia
 from bnb.budget import Budget
+from bnb.decompose.dynamic import DynamicProgram, find_plan
 from bnb.minimizers.refinement import Refinement
 from bnb.problem import Problem
 from bnb.run import Run
 from bnb.search.boxes import Boxes
+from bnb.statement import Statement
 from intervalad import engine
 
 TENTHS = Fraction(1, 10), Fraction(9, 10)
@@ -41,9 +43,11 @@ def test_a_chain_holds_its_minimiser_on_bounds_that_are_not_floats():
     assert holds(result, [TENTHS[0]] * 8)
 
 
-def test_a_bound_known_only_as_an_interval_may_lie_anywhere_in_it():
+@pytest.mark.parametrize("method", ["auto", "qbnb2", "qbnb2-constrained", "qbnb3", "qbnb2+3"])
+def test_a_bound_known_only_as_an_interval_may_lie_anywhere_in_it(method):
     bounds = [(ia.Interval(1, 1.5), 3), (0, 3)]
-    result = bnb.minimize(lambda x: x[0] + (x[1] - x[0]) ** 2, bounds, all_minimizers=True, atol=1)
+    options = {"method": method, "all_minimizers": True, "atol": 1e-3, "max_boxes": 20_000}
+    result = bnb.minimize(lambda x: x[0] + (x[1] - x[0]) ** 2, bounds, **options)
     assert all(holds(result, [end, end]) for end in (1, 1.2, 1.5))
 
 
@@ -60,6 +64,28 @@ def test_a_whole_number_is_kept_if_a_bound_may_equal_it(sign, side, least):
 def test_bounds_without_a_whole_number_are_infeasible_even_if_f_ignores_them(f):
     result = bnb.minimize(f, [(-1, 1), (0.2, 0.8)], integrality=[0, 1])
     assert result.status is bnb.Status.INFEASIBLE
+
+
+def test_an_equality_that_holds_at_x0_does_not_excuse_bounds_without_a_whole_number():
+    options = {"constraints": {"type": "eq", "fun": lambda x: x[0] - 0.5}, "x0": [0.5, 0.5]}
+    result = bnb.minimize(lambda x: x[0], [(-1, 1), (0.2, 0.8)], integrality=[0, 1], **options)
+    assert result.status is bnb.Status.INFEASIBLE
+
+
+def test_tables_keep_every_place_of_bounds_that_overlap():
+    bounds = [(ia.Interval(1, 1.5), ia.Interval(1.25, 2))] + [(0, 3)] * 3
+
+    def f(x):
+        return np.sum((x[2:] - x[1:-1]) ** 2) + (x[1] - 1) ** 2 * x[0] - x[0]
+
+    problem = Statement(f, bounds, (), 1.0, None, (), None).problem
+    run = Run(problem, Budget(), 0.0, 0.0, np.random.default_rng(0), all_minimizers=True)
+    solver = DynamicProgram(run, find_plan(problem))
+    for _ in range(8):
+        with np.errstate(all="ignore"):
+            solver.step()
+        live = solver.live_boxes(1)
+        assert live.lo[0].min() <= 1.25 and live.hi[0].max() == 2
 
 
 def test_narrowing_a_cluster_keeps_its_whole_minimiser():

@@ -110,9 +110,9 @@ def open_faces(batch: Batch, slopes: Ends | None) -> tuple[Mask, Mask]:
 
     `slopes` must hold on boxes where f is smooth. A variable that cannot move counts as neither.
     """
-    problem, moves = batch.problem, batch.lo < batch.hi
-    below = moves & (batch.lo <= problem.lo[:, batch.owner])
-    above = moves & (batch.hi >= problem.hi[:, batch.owner])
+    faces, moves = batch.faces, batch.lo < batch.hi
+    below = moves & (batch.lo <= faces.lo[:, batch.owner])
+    above = moves & (batch.hi >= faces.hi[:, batch.owner])
     if slopes is None:
         return below, above
     # Where f falls strictly on leaving a face, that face holds no minimiser.

@@ -45,6 +45,7 @@ class SecondOrder(QuasiRule):
         below, above = self.faces(batch, slopes)
         # In each variable, a minimiser x* has zero slope or lies on a face. With the sample on that
         # face too, Taylor's formula about x* has no linear term, so f(sample) <= f(x*) + bend.
+        # A sample beyond a face that is no float lies downhill of x*, which only helps.
         points = np.where(below == above, batch.centre, np.where(below, batch.lo, batch.hi))
         value, reach = batch.sample(points).value, reach_from(points, batch)
         drop, weights = self.remainder(sweep, reach)

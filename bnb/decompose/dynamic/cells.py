@@ -19,11 +19,11 @@ class Ranges:
         least, most = (end[:, 0] for end in problem.inner or (problem.lo, problem.hi))
         # One cell serves a variable that is fixed, or that no term reads.
         is_cut = (self.lo < self.hi) & is_read
-        self._is_real, self._is_whole = is_cut & ~problem.whole, is_cut & problem.whole
         # A whole variable cannot take a small step downhill, so all of its range counts as a face.
-        self.faces = Ends(
-            np.where(problem.whole, self.hi, least), np.where(problem.whole, self.lo, most)
-        )
+        # So too where the two faces overlap, as a variable's cells must ascend.
+        is_face = problem.whole | (least > most)
+        self._is_real, self._is_whole = is_cut & ~is_face, is_cut & problem.whole
+        self.faces = Ends(np.where(is_face, self.hi, least), np.where(is_face, self.lo, most))
 
     def first_parts(self, count: int) -> Indices:
         """How many cells each variable starts with, at most `count`, which is at least 3."""

@@ -17,7 +17,7 @@ def confined(run: Run) -> Problem:
     Contraction keeps every point that is no worse than the incumbent, and so every minimiser.
     """
     problem = run.problem
-    if problem.is_bounded or problem.is_constrained or problem.n < 3:
+    if problem.is_bounded or problem.is_constrained or problem.is_family or problem.n < 3:
         return problem
     trials = np.c_[np.zeros(problem.n), np.ones(problem.n), np.arange(1, problem.n + 1)]
     run.incumbent.offer(trials)
@@ -35,10 +35,8 @@ def confined(run: Run) -> Problem:
             break
     if n_infinite or not is_alive.all():
         return problem
-
-    def with_found_ends(box: Ends) -> Ends:
-        return Ends(*np.where(np.isinf([problem.lo, problem.hi]), [np.floor(lo), np.ceil(hi)], box))
-
-    least, most = with_found_ends(Ends(problem.lo, problem.hi))
-    inner = problem.inner and with_found_ends(problem.inner)
+    least, most = np.where(
+        np.isinf([problem.lo, problem.hi]), [np.floor(lo), np.ceil(hi)], [problem.lo, problem.hi]
+    )
+    inner = problem.inner and Ends(*np.clip(problem.inner, least, most))
     return replace(problem, lo=least, hi=most, inner=inner)

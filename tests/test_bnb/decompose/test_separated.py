@@ -171,3 +171,12 @@ def test_a_box_limit_leaves_a_bracket(limit):
     result = bnb.minimize(*SUITE["michalewicz50"], max_boxes=limit)
     assert result.status is bnb.Status.BOX_LIMIT and result.nboxes <= limit
     assert -np.inf < result.lower <= MINIMA["michalewicz50"] <= result.upper < np.inf
+
+
+def test_products_of_one_shape_may_have_infinite_bounds():
+    def f(x):
+        rows = x.reshape(2, 3)
+        return np.sum(np.prod((rows**2 - [[1], [2]]) * np.exp(-(rows**2)), axis=1))
+
+    result = bnb.minimize(f, [(None, None)] * 6, max_boxes=20_000)
+    assert result.lower <= -9 <= result.upper < -8.9
