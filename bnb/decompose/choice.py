@@ -52,7 +52,7 @@ class Chooser:
 
 def _start_uncut(run: Run) -> Solver:
     problem, start_dense = run.problem, IntervalSearch()._start
-    if problem.n_instances == 1 and problem.parameters is None:
+    if not problem.is_family:
         return _start_tables(run) or start_dense(run)
     if problem.n > 2 and find_plan(instance_of(problem, 0)):
         return Race(OneByOne(run, _start_uncut), start_dense)

@@ -13,6 +13,7 @@ from bnb.decompose.families import HIGH, LOW, distinct_columns
 from bnb.decompose.ranges import Ranges
 from bnb.problem import Indices, Problem
 from bnb.search.boxes import Boxes
+from bnb.search.clusters import cluster_hulls, label_by_gaps
 from bnb.search.split import split
 from intervalad.engine import Contractor, Floats
 
@@ -41,7 +42,8 @@ def cover(ranges: Ranges, lower: Floats, limit: int) -> Boxes:
     for family, subproblem in ranges.started():
         if not (ends[family.part] == family.end[:, None]).any():
             continue
-        found = _clusters(subproblem.live_boxes())
+        live = subproblem.live_boxes()
+        found = cluster_hulls(live, label_by_gaps(live))
         pieces = found, found.hulls() if found.size else found
         instances = np.full((2, k, problem.n_instances), -1)
         instances[family.requests] = family.instance
@@ -99,23 +101,6 @@ def _distinct(boxes: Boxes, ends: Indices, kept: Indices) -> tuple[Boxes, Indice
     keys = np.vstack([boxes.lo, boxes.hi, ends, boxes.owner])[:, kept]
     kept = kept[np.sort(distinct_columns(keys)[0])] if len(kept) else kept
     return boxes.take(kept), kept
-
-
-def _clusters(boxes: Boxes) -> Boxes:
-    """A hull for each group of boxes that a gap along some axis sets apart, sorted by owner."""
-    if not boxes.size:
-        return boxes
-    labels = boxes.owner
-    for lo, hi in zip(boxes.lo, boxes.hi, strict=True):
-        # Ranks, shifted by label, let one running maximum serve all groups.
-        ranks = np.unique([lo, hi], return_inverse=True)[1].reshape(2, -1) + 2 * boxes.size * labels
-        order = ranks[0].argsort()
-        is_apart = ranks[0, order[1:]] > np.maximum.accumulate(ranks[1, order])[:-1]
-        labels = np.empty_like(labels)
-        labels[order] = np.append(0, is_apart.cumsum())
-    owners = np.zeros(labels.max() + 1, np.intp)
-    owners[labels] = boxes.owner
-    return boxes._replace(owner=labels).hulls()._replace(owner=owners)
 
 
 def _product(

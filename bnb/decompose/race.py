@@ -6,7 +6,6 @@ import numpy as np
 
 from bnb.cover import Part
 from bnb.decompose.subproblem import Start
-from bnb.result import Status
 from bnb.run import Solver
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats
@@ -72,9 +71,7 @@ class Race(Solver):
             self._early_work -= work
             if shortcut.exhausted:
                 self._debt, self._last_chance = self._debt - self._last_chance, 0.0
-        if self._rival is not None and self._rival.exhausted is Status.UNBOUNDED:
-            self.exhausted = Status.UNBOUNDED
-        elif shortcut.exhausted and not self._is_rivals_turn():
+        if shortcut.exhausted and not self._is_rivals_turn():
             self.exhausted = self._leader().exhausted or shortcut.exhausted
 
     def lower(self) -> Floats:

@@ -4,12 +4,12 @@ import numpy as np
 
 from bnb.bounders import interval_rules
 from bnb.bounders.newton import Newton
-from bnb.minimizers.clusters import cluster_hulls, label_clusters
 from bnb.problem import Indices, Mask
 from bnb.result import Status
 from bnb.run import Run
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
+from bnb.search.clusters import cluster_hulls, label_clusters
 from bnb.search.loop import Outcome, Search
 from bnb.search.split import split
 from intervalad.engine import CONTINUOUS, Floats

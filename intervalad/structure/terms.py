@@ -77,19 +77,11 @@ class Terms:
         owners = np.arange(len(self)).repeat(self.arities)
         return counts.cumsum(), owners[self.variables.argsort(kind="stable")]
 
-    def merged(self, subsets: bool = True) -> "Terms":
-        """Add up the terms that read the same variables. All weights become one.
-
-        With `subsets`, a term also joins one that reads all of its variables and more.
-        """
-        widest_first = (-self.arities).argsort(kind="stable")
-        hosts = _find_hosts(self.starts, self.variables, *self.readers(), widest_first, subsets)
-        return self.added_up(hosts)
-
-    def added_up(self, labels: Indices) -> "Terms":
-        """One term of weight one for each distinct label, in the order of the labels."""
+    def merged(self) -> "Terms":
+        """Add up the terms that read the same variables. All weights become one."""
         if not len(self):
             return self
+        labels = _find_hosts(self.starts, self.variables, *self.readers())
         shapes = self._listing.shapes
         builder = GraphBuilder(self.graph.n_inputs)
         builder.include(self.graph, builder.inputs)
@@ -116,17 +108,12 @@ class Terms:
 
 @kernel
 def _find_hosts(
-    starts: Indices,
-    variables: Nodes,
-    reader_starts: Indices,
-    readers: Indices,
-    widest_first: Indices,
-    subsets: bool,
+    starts: Indices, variables: Nodes, reader_starts: Indices, readers: Indices
 ) -> Indices:
-    """For each term, the term that it joins: one that reads all its variables, or itself."""
-    hosts = np.zeros(len(widest_first), np.int64)
+    """For each term, the first one that reads the same variables."""
+    hosts = np.zeros(len(starts) - 1, np.int64)
     is_host, read_by = np.zeros(len(hosts), np.int64), np.zeros(len(reader_starts), np.int64)
-    for term in widest_first:
+    for term in range(len(hosts)):
         arity, first, last = starts[term + 1] - starts[term], 0, 0
         for k in range(starts[term], starts[term + 1]):  # search the shortest list of readers
             variable = variables[k]
@@ -136,7 +123,7 @@ def _find_hosts(
         hosts[term] = term
         for position in range(first, last):
             other, shared = readers[position], 0
-            if is_host[other] and (subsets or starts[other + 1] - starts[other] == arity):
+            if is_host[other] and starts[other + 1] - starts[other] == arity:
                 for k in range(starts[other], starts[other + 1]):
                     shared += read_by[variables[k]] == term + 1
                 if shared == arity:

@@ -35,8 +35,7 @@ def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
 
     By default a bag may hold about half of the variables.
     """
-    is_plain = problem.n_instances == 1 and problem.parameters is None and problem.n > 1
-    if not is_plain or problem.is_constrained or not problem.is_bounded:
+    if problem.n < 2 or problem.is_family or problem.is_constrained or not problem.is_bounded:
         return None
     ends = np.array([problem.lo, problem.hi])[:, problem.whole]
     if (ends != np.rint(ends)).any() or (np.abs(ends) > _LARGEST_WHOLE).any():
@@ -46,7 +45,7 @@ def find_plan(problem: Problem, largest_bag: int | None = None) -> Plan | None:
     if terms is None or len(terms) < 2 or terms.arities.max() > largest_bag:
         return None
     # A term of fewer variables stays apart, because its own table is far smaller.
-    terms = terms.merged(subsets=False)
+    terms = terms.merged()
     variables = terms.variables.tolist()
     scopes = [tuple(variables[a:b]) for a, b in pairwise(terms.starts.tolist())]
     bags = eliminate(problem.n, scopes, largest_bag)

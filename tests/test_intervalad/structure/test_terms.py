@@ -13,6 +13,9 @@ from intervalad.engine import (
     flatten_sum,
     group_by_shape,
 )
+from tests.seeds import seeds
+
+SEEDS = seeds(60)
 
 
 class Sketch(GraphBuilder):
@@ -36,7 +39,7 @@ def enclose_by_groups(terms, point):
     return lo, hi
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_terms_add_up_to_the_exact_value(seed):
     rng = np.random.default_rng(seed)
     point, g = rng.uniform(-1, 1, 5), Sketch(5)
@@ -52,7 +55,7 @@ def test_terms_add_up_to_the_exact_value(seed):
         exact.append(a / b if name == "div" else results[name])
         nodes.append(g.apply(PRIMITIVES[name], *(nodes[i], nodes[j])[: PRIMITIVES[name].arity]))
     terms, value = Terms.of(g.total(*nodes[-12:])), sum(exact[-12:])
-    for view in (terms, terms.merged(), terms.merged(subsets=False)):
+    for view in (terms, terms.merged()):
         lo, hi = enclose_by_groups(view, point)
         assert lo <= value <= hi
         assert hi - lo < 1e-9 * (1 + abs(value))
@@ -103,11 +106,16 @@ def test_merging_follows_the_variable_sets():
     g = Sketch(6)
     a, b = g.inputs[:-1], g.inputs[1:]
     terms = Terms.of(g.total(g.mul(a, b), g.abs(g.sub(b, a)), g.square(g.inputs)))
-    assert sorted(terms.merged(subsets=False).arities) == [1] * 6 + [2] * 5
-    assert terms.merged().arities.tolist() == [2] * 5
-    assert len(terms.merged().groups) == 2
-    starts, readers = terms.merged().readers()
-    assert readers[starts[2] : starts[3]].tolist() == [1, 2]
+    merged = terms.merged()
+    assert sorted(merged.arities) == [1] * 6 + [2] * 5
+    assert len(merged.groups) == 2
+    starts, readers = merged.readers()
+    scopes = np.split(merged.variables, merged.starts[1:-1])
+    assert sorted(sorted(scopes[t]) for t in readers[starts[2] : starts[3]]) == [
+        [1, 2],
+        [2],
+        [2, 3],
+    ]
 
 
 def test_terms_that_share_most_of_the_graph_are_refused():

@@ -13,18 +13,7 @@ def label_clusters(boxes: Boxes, margins: Floats | float) -> Indices:
     """Number the connected groups of boxes, each of which is widened by its margins."""
     if not boxes.size:
         return np.zeros(0, np.intp)
-    # In ranks, adding a multiple of `span` moves each group clear of the others.
-    ends, span = np.hstack([boxes.lo - margins, boxes.hi + margins]), 2 * boxes.size
-    lo, hi = np.hsplit(np.array([np.unique(row, return_inverse=True)[1] for row in ends]), 2)
-    groups = boxes.owner.copy()
-    for a, b in zip(lo, hi, strict=True):  # a gap along an axis parts a group cheaply
-        order = np.argsort(a + span * groups)
-        starts, reach = (
-            (a + span * groups)[order],
-            np.maximum.accumulate((b + span * groups)[order]),
-        )
-        groups[order] = np.concatenate([[0], np.cumsum(starts[1:] > reach[:-1])])
-    lo, hi = lo + span * groups, hi + span * groups
+    lo, hi, groups = _split_at_gaps(boxes, margins)
     # Sweep along the axis on which the fewest pairs overlap.
     pairs = [np.sort(a).searchsorted(b, "right").sum() for a, b in zip(lo, hi, strict=True)]
     axis = int(np.argmin(pairs))
@@ -35,6 +24,11 @@ def label_clusters(boxes: Boxes, margins: Floats | float) -> Indices:
     return np.unique(roots, return_inverse=True)[1][np.argsort(order)]
 
 
+def label_by_gaps(boxes: Boxes) -> Indices:
+    """Coarser groups, found far sooner, which a gap along an axis sets apart. Owners ascend."""
+    return _split_at_gaps(boxes, 0.0)[2] if boxes.size else np.zeros(0, np.intp)
+
+
 def cluster_hulls(boxes: Boxes, labels: Indices) -> Boxes:
     """One box around each cluster, in the order of the labels."""
     if not boxes.size:
@@ -42,6 +36,20 @@ def cluster_hulls(boxes: Boxes, labels: Indices) -> Boxes:
     hulls = boxes._replace(owner=labels).hulls()
     hulls.owner[labels] = boxes.owner
     return hulls
+
+
+def _split_at_gaps(boxes: Boxes, margins: Floats | float) -> tuple[Indices, Indices, Indices]:
+    """The boxes' ends as ranks, in which no two groups overlap, and each box's group."""
+    # Adding a multiple of `span` moves each group clear of the others.
+    ends, span = np.hstack([boxes.lo - margins, boxes.hi + margins]), 2 * boxes.size
+    lo, hi = np.hsplit(np.array([np.unique(row, return_inverse=True)[1] for row in ends]), 2)
+    groups = boxes.owner.copy()
+    for a, b in zip(lo, hi, strict=True):
+        starts, stops = a + span * groups, b + span * groups
+        order = starts.argsort()
+        is_apart = starts[order[1:]] > np.maximum.accumulate(stops[order])[:-1]
+        groups[order] = np.append(0, is_apart.cumsum())
+    return lo + span * groups, hi + span * groups, groups
 
 
 @kernel
