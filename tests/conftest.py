@@ -17,6 +17,11 @@ settings.register_profile(
 settings.load_profile("project")
 
 
+def pytest_itemcollected(item):
+    if hasattr(getattr(item, "module", None), "SEEDS"):
+        item.add_marker("seeded")
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The folder of public data sets. A test that asks for it is skipped without it."""

@@ -2,7 +2,6 @@
 
 import itertools
 import operator
-import os
 from typing import NamedTuple
 
 import mpmath
@@ -11,21 +10,12 @@ import numpy as np
 mp = mpmath.mp.clone()
 mp.prec = 200
 
-# The seeds of the tests. INTERVALAD_SEEDS="first:last" sets others, for long soundness runs.
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
+# In place of an exact value: outside a domain, where floats give NaN, and at a pole.
+NAN, POLE = object(), object()
 
 
-class Undefined(Exception):
-    pass
-
-
-def _only_if(allowed, function):
-    def exact(*args):
-        if not allowed(*args):
-            raise Undefined
-        return function(*args)
-
-    return exact
+def _of_positive(function):
+    return lambda a: function(a) if a > 0 else POLE if a == 0 else NAN
 
 
 def _same(function):
@@ -53,10 +43,10 @@ KINKED = {
     "cusp": (1, lambda a: np.sqrt(np.abs(a)), lambda a: mp.sqrt(abs(a))),
 }
 BROKEN = {
-    "sqrt": (1, np.sqrt, _only_if(lambda a: a >= 0, mp.sqrt)),
-    "log": (1, np.log, _only_if(lambda a: a > 0, mp.log)),
-    "entropy": (1, lambda a: a * np.log(a), _only_if(lambda a: a > 0, lambda a: a * mp.log(a))),
-    "div": (2, operator.truediv, _only_if(lambda a, b: b != 0, operator.truediv)),
+    "sqrt": (1, np.sqrt, lambda a: mp.sqrt(a) if a >= 0 else NAN),
+    "log": (1, np.log, _of_positive(mp.log)),
+    "entropy": (1, lambda a: a * np.log(a), _of_positive(lambda a: a * mp.log(a))),
+    "div": (2, operator.truediv, lambda a, b: a / b if b != 0 else POLE),
     "floor": (1, np.floor, mp.floor),
     "switch": (2, lambda a, b: np.where(a < b, a, b - 1), lambda a, b: a if a < b else b - 1),
 }
@@ -74,10 +64,8 @@ class RandomProgram(NamedTuple):
 
     def exact(self, x):
         """The value at 200 bits, or None where it is undefined."""
-        try:
-            return _evaluate(self.tree, [mp.mpf(float(v)) for v in x], exact=True)
-        except Undefined:
-            return None
+        value = _evaluate(self.tree, [mp.mpf(float(v)) for v in x], exact=True)
+        return None if value is NAN or value is POLE else value
 
 
 def _evaluate(tree, x, exact):
@@ -86,7 +74,18 @@ def _evaluate(tree, x, exact):
         return x[rest[0]]
     if head == "c":
         return mp.mpf(rest[0]) if exact else rest[0]
-    return OPERATIONS[head][1 + exact](*(_evaluate(part, x, exact) for part in rest))
+    args = [_evaluate(part, x, exact) for part in rest]
+    return _apply_exactly(head, args) if exact else OPERATIONS[head][1](*args)
+
+
+def _apply_exactly(head, args):
+    """A NaN spreads as in floats, and compares as false. Nothing else gets past a pole."""
+    if head == "switch" and args[0] is NAN:
+        return _apply_exactly("sub", [args[1], 1])
+    for undefined in (NAN, POLE):
+        if any(arg is undefined for arg in args):
+            return undefined
+    return OPERATIONS[head][2](*args)
 
 
 def random_number(rng):

@@ -14,12 +14,11 @@ from tests.random_programs import (
 )
 
 _JOINS = ["add", "add", "add", "sub", "mul", "mul", "maximum", "minimum", "div", "ratio", "switch"]
-# NumPy compares an undefined value without complaint, so no class has both holes and branches.
 _CLASSES = (
     SMOOTH,
     SMOOTH | KINKED,
     SMOOTH | {name: OPERATIONS[name] for name in ("abs", "floor", "switch")},
-    {name: operation for name, operation in OPERATIONS.items() if name != "switch"},
+    OPERATIONS,
 )
 
 

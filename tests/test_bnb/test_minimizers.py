@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import bnb
-from bnb.minimizers.clusters import label_clusters
 from bnb.search.boxes import Boxes
+from bnb.search.clusters import label_clusters
 from examples.benchmarks.problems import SUITE
 from tests.random_programs import KINKED, SMOOTH, random_program
+from tests.seeds import seeds
 
+SEEDS = seeds(15)
 SQUARE = [(-2, 2)] * 2
 
 
@@ -97,7 +99,7 @@ def test_there_is_none_unless_asked_for_or_where_f_is_undefined():
 
 @pytest.mark.parametrize("method", ["auto", "interval", "qbnb2"])
 def test_planted_minimisers_of_random_programs_are_held(method):
-    for seed in range(15):
+    for seed in SEEDS:
         program, rng = random_program(seed, SMOOTH | KINKED), np.random.default_rng(seed)
         lo, hi = np.array(program.bounds).T
         shares = np.clip(rng.uniform(-0.3, 1.3, (3, len(lo))), 0, 1)  # some lie on faces

@@ -8,7 +8,9 @@ import pytest
 import intervalad as ia
 from tests import oracle, random_programs, soundness
 from tests.oracle import mp
+from tests.seeds import seeds
 
+SEEDS = seeds(40 * soundness.EFFORT)
 CLASSES = {
     "smooth": random_programs.SMOOTH,
     "kinked": random_programs.SMOOTH | random_programs.KINKED,
@@ -33,7 +35,7 @@ def random_cell(rng, lo, hi, order):
 def test_derivatives_hold_divided_differences(kind, order):
     """A divided difference is a mean of the derivative, so a convex enclosure holds it."""
     finite = 0
-    for seed in range(40 * soundness.EFFORT):
+    for seed in SEEDS:
         program, rng = (
             random_programs.random_program(seed, CLASSES[kind]),
             np.random.default_rng(seed),
@@ -62,4 +64,4 @@ def test_derivatives_hold_divided_differences(kind, order):
             assert entry.lo <= mean + rounding and mean - rounding <= entry.hi, (program, steps)
             assert abs(mean) - rounding <= constant, (program, steps)
             finite += entry.mag < math.inf and abs(mean) > rounding
-    assert finite > 30
+    assert finite > 0.75 * len(SEEDS)

@@ -6,6 +6,9 @@ import pytest
 from intervalad import engine
 from tests import oracle
 from tests.random_programs import random_program
+from tests.seeds import seeds
+
+SEEDS = seeds(150)
 
 
 def penalties(x):
@@ -85,7 +88,7 @@ def test_a_branch_stays_if_its_arms_differ_at_the_seam_or_in_their_domains(f):
 
 
 def test_a_random_program_keeps_its_values_and_its_domain():
-    for seed in range(150):
+    for seed in SEEDS:
         program = random_program(seed)
         check_equal(*graphs(program, len(program.bounds)), np.random.default_rng(seed))
 

@@ -12,7 +12,10 @@ from bnb.problem import Problem
 from bnb.run import Run
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
-from tests.random_programs import FIRST, LAST, SMOOTH, low_points, random_program
+from tests.random_programs import SMOOTH, low_points, random_program
+from tests.seeds import seeds
+
+SEEDS = seeds(120)
 
 
 def shrunken_programs(seed):
@@ -27,7 +30,7 @@ def shrunken_programs(seed):
 
 def test_no_rule_loses_the_minimum():
     raised = Counter()
-    for program in (p for seed in range(FIRST, LAST) for p in shrunken_programs(seed)):
+    for program in (p for seed in SEEDS for p in shrunken_programs(seed)):
         lo, hi = np.array(program.bounds).T
         graph = engine.extract(engine.trace(engine.bind(program, len(lo))).graph)
         problem = Problem(graph, lo[:, None].copy(), hi[:, None].copy())

@@ -1,11 +1,9 @@
 """Each Lipschitz, alphaBB and quasi rule alone, on a grid of boxes that covers the domain.
 
 A whole solve can hide a bound that is too high, as local descent finds the minimum anyway.
-INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
 """
 
 import itertools
-import os
 from collections import Counter
 from functools import cache
 
@@ -36,8 +34,9 @@ from tests.random_programs import (
     random_program,
     random_tree,
 )
+from tests.seeds import seeds
 
-SEEDS = range(*map(int, os.environ.get("INTERVALAD_SEEDS", "0:60").split(":")))
+SEEDS = seeds(60)
 
 
 def read(f, bounds):

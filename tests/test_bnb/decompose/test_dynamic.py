@@ -1,6 +1,5 @@
-"""Dynamic programming on sparse sums. INTERVALAD_SEEDS="first:last" runs other random programs."""
+"""Dynamic programming on sparse sums."""
 
-import os
 from fractions import Fraction
 from functools import reduce
 from itertools import combinations, pairwise, product
@@ -32,8 +31,9 @@ from tests.random_programs import (
     random_bounds,
     random_tree,
 )
+from tests.seeds import seeds
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:120").split(":"))
+SEEDS = seeds(120)
 
 
 class TablesAlone(Method):
@@ -93,7 +93,7 @@ def sparse_program(seed, operations=None):
     return RandomProgram(tree, random_bounds(rng, n))
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST, 10))
+@pytest.mark.parametrize("seed", SEEDS[::10])
 def test_bracket_holds_and_meets_that_of_the_dense_search(seed, monkeypatch):
     for program in map(sparse_program, range(seed, seed + 10)):
         dense = bnb.minimize(program, program.bounds, method="interval", max_boxes=3000)
@@ -128,7 +128,7 @@ def test_bracket_holds_the_exact_minimum_of_a_multilinear_sum(seed):
     assert result.lower <= least <= result.upper
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST, 30))
+@pytest.mark.parametrize("seed", SEEDS[::30])
 def test_whole_variables_agree_with_enumeration(seed):
     for program in map(sparse_program, range(seed, seed + 6)):
         rng = np.random.default_rng(seed)
@@ -182,7 +182,7 @@ def test_convexity_is_proven_just_where_the_least_eigenvalue_is_positive(seed):
         assert solver._model.curvature.is_convex(*bounds.T.copy(), 0.0) == (margin > 0)
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST, 30))
+@pytest.mark.parametrize("seed", SEEDS[::30])
 def test_the_planes_of_the_terms_lie_below_the_sum(seed):
     rng = np.random.default_rng(seed)
     for program in map(sparse_program, range(seed, seed + 15)):

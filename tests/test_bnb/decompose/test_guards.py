@@ -12,6 +12,9 @@ from tests.random_programs import (
     random_program,
     random_tree,
 )
+from tests.seeds import seeds
+
+SEEDS = seeds(30)
 
 
 @pytest.mark.parametrize("penalty", [np.inf, 1e10])
@@ -64,7 +67,7 @@ class Guarded(RandomProgram):
 
 
 def test_brackets_of_random_guarded_programs_hold():
-    for seed in range(30):
+    for seed in SEEDS:
         (tree, bounds), rng = random_program(seed, SMOOTH | KINKED), np.random.default_rng(seed)
         program = Guarded(
             ("sub", tree, random_tree(rng, range(len(bounds)), 2, list(SMOOTH))), bounds

@@ -1,10 +1,6 @@
-"""Random separable programs, against 200-bit values and against the dense search.
-
-INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
-"""
+"""Random separable programs, against 200-bit values and against the dense search."""
 
 import itertools
-import os
 from functools import partial
 
 import numpy as np
@@ -20,12 +16,13 @@ from bnb.decompose.separated import Separated
 from bnb.problem import Problem
 from bnb.run import Run
 from tests.random_programs import KINKED, SMOOTH, check_bracket
+from tests.seeds import seeds
 from tests.separable_programs import separable_program, separable_programs
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:100").split(":"))
+SEEDS = seeds(100)
 
 
-@pytest.mark.parametrize("first", range(FIRST, LAST, 20))
+@pytest.mark.parametrize("first", SEEDS[::20])
 def test_bracket_holds_and_meets_that_of_the_dense_search(first):
     separated = 0
     for seed, program in separable_programs(range(first, first + 20)):
@@ -41,12 +38,12 @@ def test_bracket_holds_and_meets_that_of_the_dense_search(first):
 
 
 def test_continuous_programs_are_certified():
-    programs = {seed: separable_program(seed, SMOOTH | KINKED) for seed in range(FIRST, LAST, 2)}
+    programs = {seed: separable_program(seed, SMOOTH | KINKED) for seed in SEEDS[::2]}
     results = {seed: bnb.minimize(p, p.bounds, max_boxes=300_000) for seed, p in programs.items()}
     assert [seed for seed, result in results.items() if not result.certified] == []
 
 
-@pytest.mark.parametrize("first", range(FIRST, LAST, 50))
+@pytest.mark.parametrize("first", SEEDS[::50])
 def test_whole_variables_against_enumeration(first):
     for _, program in separable_programs(range(first, first + 25)):
         if (n := len(program.bounds)) < 6:
@@ -56,7 +53,7 @@ def test_whole_variables_against_enumeration(first):
             assert result.lower <= least <= result.upper, program
 
 
-@pytest.mark.parametrize("first", range(FIRST, LAST, 50))
+@pytest.mark.parametrize("first", SEEDS[::50])
 def test_live_boxes_meet_every_cluster_of_minimisers_at_every_step(first):
     checked = 0
     for seed in range(first, first + 25):

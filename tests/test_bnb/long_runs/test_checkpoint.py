@@ -13,9 +13,10 @@ import bnb
 from bnb.checkpoint import file, keeper
 from tests.long_problems import assert_same_optimum, blocks, eggholder, waves
 from tests.random_programs import RandomProgram, check_bracket, random_program, random_tree
+from tests.seeds import seeds
 from tests.separable_programs import separable_programs
 
-SEEDS = range(*map(int, os.environ.get("INTERVALAD_SEEDS", "0:24").split(":")))
+SEEDS = seeds(24)
 PROBLEMS = {
     "dense": waves(3, 4.0),
     "chain": (eggholder, [(-512, 512)] * 10),

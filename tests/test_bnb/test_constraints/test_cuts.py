@@ -1,6 +1,5 @@
 """Each cut and each linear program's conclusion, against 200-bit values and with no incumbent."""
 
-import os
 from unittest import mock
 
 import numpy as np
@@ -14,9 +13,9 @@ from bnb.problem import Ends
 from bnb.statement import Statement
 from tests import oracle
 from tests.random_programs import OPERATIONS, RandomProgram, mp, random_tree
+from tests.seeds import seeds
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:60").split(":"))
-
+SEEDS = seeds(60)
 CURVES = [
     *(np.sqrt, np.cbrt, np.exp, np.log, np.log1p, np.log10, np.abs, np.sin, np.tan, np.arcsin),
     *(np.tanh, np.cosh, np.arccosh, np.floor, np.sign, ia.erf),
@@ -96,19 +95,19 @@ def quiet_floats():
 @pytest.mark.parametrize("curve", CURVES)
 def test_cuts_of_a_curve_hold(curve):
     lifting = lifted(lambda x: curve(x[0]) - x[0] / 3, lambda x: 40 - x[0], 1)
-    assert check(lifting, np.random.default_rng(FIRST), 25) > 10
+    assert check(lifting, np.random.default_rng(SEEDS[0]), 25) > 10
 
 
 @pytest.mark.parametrize("pair", PAIRS)
 def test_cuts_of_two_arguments_hold(pair):
     lifting = lifted(lambda x: x[0] - pair(x[0], x[1]), lambda x: 2 - x[0] + x[1] / 3, 2)
-    assert check(lifting, np.random.default_rng(FIRST), 60) > 50
+    assert check(lifting, np.random.default_rng(SEEDS[0]), 60) > 50
 
 
 def test_relaxations_of_random_programs_hold():
     checked = 0
-    for seed in range(FIRST, LAST):
+    for seed in SEEDS:
         rng = np.random.default_rng(seed)
         f, g = (RandomProgram(random_tree(rng, range(3), 3, list(OPERATIONS)), []) for _ in "fg")
         checked += check(lifted(f, g, 3), rng, 5)
-    assert checked > 4 * (LAST - FIRST)
+    assert checked > 4 * len(SEEDS)

@@ -14,7 +14,9 @@ from bnb.unbounded.polynomials import expand
 from bnb.unbounded.rays import is_unbounded
 from intervalad.engine import Program
 from tests.random_programs import OPERATIONS, RandomProgram, mp, random_tree
+from tests.seeds import seeds
 
+SEEDS = seeds(150)
 LINE, HALF = (None, None), (0, None)
 
 
@@ -113,7 +115,7 @@ def test_a_linear_fit_needs_no_bounds():
 
 def test_factored_forms_enclose_the_same_values():
     checked = 0
-    for seed in range(150):
+    for seed in SEEDS:
         rng = np.random.default_rng(seed)
         f = RandomProgram(random_tree(rng, range(2), int(rng.integers(1, 5)), list(OPERATIONS)), [])
         graph = Statement(f, [LINE] * 2, (), 1.0, None, (), None).problem.graph
@@ -124,7 +126,7 @@ def test_factored_forms_enclose_the_same_values():
             if (value := f.exact(point)) is not None:
                 assert least <= value <= most, (f, point)
                 checked += 1
-    assert checked > 500
+    assert checked > 10 / 3 * len(SEEDS)
 
 
 def polynomial(weights, powers, x):
@@ -135,7 +137,7 @@ def polynomial(weights, powers, x):
 
 def test_beyond_the_radius_a_polynomial_exceeds_its_limit():
     checked = 0
-    for seed in range(150):
+    for seed in SEEDS:
         rng = np.random.default_rng(seed)
         powers = np.vstack([np.diag(rng.choice([2, 3, 4, 4, 6], 2)), rng.integers(3, size=(3, 2))])
         weights = np.append(rng.uniform(0.1, 2, 2), rng.uniform(-2, 2, 3)).tolist()
@@ -152,4 +154,4 @@ def test_beyond_the_radius_a_polynomial_exceeds_its_limit():
         beyond = points[:, (np.abs(points) > radius).any(axis=0)]
         assert (f(beyond) > limit).all()
         checked += beyond.size > 0
-    assert checked > 40
+    assert checked > 4 / 15 * len(SEEDS)

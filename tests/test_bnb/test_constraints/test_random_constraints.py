@@ -1,11 +1,7 @@
-"""Random programs with constraints and whole variables, against enumeration and 200-bit values.
-
-INTERVALAD_SEEDS="first:last" runs other seeds, for long soundness runs.
-"""
+"""Random programs with constraints and whole variables, against enumeration and 200-bit values."""
 
 import itertools
 import math
-import os
 
 import numpy as np
 import pytest
@@ -21,8 +17,9 @@ from tests.random_programs import (
     random_program,
     random_tree,
 )
+from tests.seeds import seeds
 
-FIRST, LAST = map(int, os.environ.get("INTERVALAD_SEEDS", "0:30").split(":"))
+SEEDS = seeds(30)
 SOLVE = {1: bnb.minimize, -1: bnb.maximize}
 
 
@@ -74,7 +71,7 @@ def solve_and_check(f, limits, bounds, whole, sign, points=None, **options):
     return result
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_inequalities_and_mixed_variables(seed):
     rng, f = np.random.default_rng([1, seed]), random_program(seed)
     whole = rng.random(len(f.bounds)) < 0.25
@@ -86,7 +83,7 @@ def test_inequalities_and_mixed_variables(seed):
     solve_and_check(f, limits, bounds, whole, (-1) ** (seed // 4), max_boxes=1500, **options)
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_infinite_bounds_and_mixed_variables_alone(seed):
     rng, f = np.random.default_rng([5, seed]), random_program(seed)
     whole = rng.random(len(f.bounds)) < 0.3
@@ -95,7 +92,7 @@ def test_infinite_bounds_and_mixed_variables_alone(seed):
     solve_and_check(f, [], bounds, whole, (-1) ** seed, max_boxes=3000)
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_whole_variables_agree_with_enumeration(seed):
     rng, f, sign = np.random.default_rng([2, seed]), random_program(seed), (-1) ** seed
     bounds = np.array(f.bounds) + np.array([-1.2, 1.0])
@@ -106,7 +103,7 @@ def test_whole_variables_agree_with_enumeration(seed):
     assert result.certified or result.status.name in ("INFEASIBLE", "PRECISION_LIMIT")
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_products_of_positive_variables(seed):
     rng, names = np.random.default_rng([4, seed]), ["mul", "div", "square", "cube", "sqrt", "add"]
     f, *others = (
@@ -125,7 +122,7 @@ def positive(tree):
     return ("add" if head == "sub" and parts[1][0] == "c" else head, *map(positive, parts))
 
 
-@pytest.mark.parametrize("seed", range(FIRST, LAST))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_an_equality_gives_the_bracket_of_its_substitution(seed):
     rng, names = np.random.default_rng([3, seed]), list(SMOOTH | KINKED if seed % 2 else SMOOTH)
     tree, inner = random_tree(rng, range(3), 3, names), random_tree(rng, range(2), 2, names)

@@ -10,8 +10,10 @@ from intervalad import engine
 from intervalad.engine import CONTINUOUS, DEFINED, EMPTY, LIPSCHITZ, PRIMITIVES, SMOOTH
 from tests import oracle
 from tests.oracle import mp
+from tests.seeds import seeds
 from tests.soundness import EFFORT, LANDMARKS, RESTRICTED, as_batch
 
+SEEDS = seeds(120 * EFFORT)
 N_INPUTS, BITS = 2, 500
 # `jump` reads its argument's enclosure as a staircase, so it only makes sense in a derivative.
 # `meet` needs two forms of one function.
@@ -56,7 +58,7 @@ def for_random_graphs(check):
 
     def test():
         claims = 0
-        for seed in range(120 * EFFORT):
+        for seed in SEEDS:
             rng = random.Random(seed)
             boxes = [[random_span(rng) for _ in range(N_INPUTS)] for _ in range(6)]
             try:
