@@ -48,6 +48,13 @@ class Tape:
     or a dict of the parameters' names to pairs. An `Interval` of shape (batch, n) is a batch of
     boxes, and each result gains that leading axis. If the function returns an array of several
     elements, its axes come next. Those of a derivative are last, in the order of the box.
+
+    Examples
+    --------
+    >>> import intervalad as ia
+    >>> tape = ia.record(lambda x: x[0] * x[1], 2)
+    >>> tape.enclose([(1, 2), (3, 4)])
+    Interval(3.0, 8.0)
     """
 
     def __init__(self, bound: BoundFunction, box: tuple[Floats, Floats] | None = None) -> None:
