@@ -2,15 +2,17 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from bnb.habits import warn_if_transposed, with_advice
 from bnb.methods import Method, read_method
 from bnb.options import Options, check_number
 from bnb.result import Result, Status
 from intervalad import Interval
 
 
+@with_advice
 def minimize(
     f: Callable[..., Any],
     bounds: Any,
@@ -89,6 +91,7 @@ def minimize(
     return _solve(1.0, **locals())
 
 
+@with_advice
 def maximize(
     f: Callable[..., Any],
     bounds: Any,
@@ -113,6 +116,10 @@ def maximize(
     """Find the global maximum of `f`. The arguments are those of `minimize`.
 
     `lower` is then the attained end of the bracket, to which `rtol` refers.
+
+    Returns
+    -------
+    Result
 
     Examples
     --------
@@ -149,6 +156,7 @@ def value_range(f: Callable[..., Any], bounds: Any, args: Any = (), **options: A
     """
     if options.get("all_minimizers") or options.get("checkpoint") is not None:
         raise ValueError("value_range takes no all_minimizers or checkpoint; minimize does")
+    bounds, options = _reusable(bounds), {name: _reusable(options[name]) for name in options}
     spent_in = {"max_time": "time", "max_boxes": "nboxes"}
     limits = {name: options[name] for name in spent_in if options.get(name) is not None}
     for name, limit in limits.items():
@@ -167,9 +175,16 @@ def value_range(f: Callable[..., Any], bounds: Any, args: Any = (), **options: A
     return Interval(least.lower, most.upper)
 
 
+def _reusable(value: Any) -> Any:
+    """An iterator, such as `zip(lo, hi)`, would be empty at its second reading."""
+    return list(value) if isinstance(value, Iterator) else value
+
+
 def _solve(sign: float, method: str | Method, **arguments: Any) -> Result:
     chosen = read_method(method)
     options = Options(*(arguments.pop(field.name) for field in dataclasses.fields(Options)))
+    warn_if_transposed(arguments["bounds"])
+    arguments["bounds"] = _reusable(arguments["bounds"])
     from bnb.driver import solve  # loads Numba
 
     return solve(chosen, options, sign=sign, **arguments)

@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,11 @@ class Options:
                 check_number(name, getattr(self, name))
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be None or take a Result, got {self.callback!r}")
+        if self.callback is not None and not _takes_one_argument(self.callback):
+            raise TypeError(
+                "callback must take one argument, the Result so far, as in "
+                f"lambda result: print(result.x); got one that takes {signature(self.callback)}"
+            )
         if self.progress not in (None, True, False):
             raise ValueError(f"progress must be None, True or False, got {self.progress!r}")
         if self.all_minimizers not in (True, False):
@@ -54,9 +60,12 @@ class Options:
         if self.rng is not None and not isinstance(self.rng, np.random.Generator):
             check_number("rng (a seed, a numpy.random.Generator or None)", self.rng, whole=True)
         if not self.has_cluster and not _is_thread_count(self.workers):
+            from intervalad.engine import install_hint
+
             raise ValueError(
                 "workers must be a number of threads (1 or more, or -1 for all cores) or a "
-                f'dask.distributed.Client (pip install ".[dask]"), got {self.workers!r}'
+                f"dask.distributed.Client, got {self.workers!r}. "
+                f"A Client needs {install_hint('dask')}"
             )
         if self.has_cluster and (self.workers.asynchronous or self.workers.status != "running"):
             raise ValueError("workers must be a Client that is open and not asynchronous")
@@ -79,6 +88,18 @@ class Options:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
+
+
+def _takes_one_argument(function: Callable[..., Any]) -> bool:
+    try:
+        accepted = signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # some built-in functions have none
+        return True
+    try:
+        accepted.bind(None)
+    except TypeError:
+        return False
+    return True
 
 
 def _is_thread_count(value: Any) -> bool:

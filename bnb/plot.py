@@ -1,6 +1,13 @@
-"""Pictures of a solve. They need Matplotlib: `pip install ".[plot]"`."""
+"""Pictures of a solve. They need Matplotlib, which the extra `plot` installs.
 
-from collections.abc import Callable
+Examples
+--------
+>>> import bnb
+>>> result = bnb.minimize(lambda x: x[0] ** 4 - x[0], [(-2, 2)])
+>>> axes = bnb.plot.convergence(result)
+"""
+
+from collections.abc import Callable, Iterator
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -99,6 +106,7 @@ def boxes(
     from bnb.search.trail import Trail
     from intervalad.engine import read_box
 
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds  # it is read twice
     lo, hi, names = read_box(bounds)
     if len(lo) > 2 or not (np.isfinite(hi - lo) & (lo < hi)).all():
         raise ValueError(
@@ -135,7 +143,9 @@ def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
-        raise ImportError('bnb.plot needs Matplotlib: pip install ".[plot]"') from error
+        from intervalad.engine import install_hint
+
+        raise ImportError(f"bnb.plot needs Matplotlib, from {install_hint('plot')}") from error
     return pyplot
 
 

@@ -2,13 +2,28 @@
 
 import enum
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from intervalad import Interval
 
 
 class Status(enum.Enum):
     """Why a solve ended. The bracket holds whatever the status.
+
+    Attributes
+    ----------
+    OPTIMAL
+        The gap closed.
+    TIME_LIMIT, BOX_LIMIT, MEMORY_LIMIT
+        `max_time`, `max_boxes` or `max_memory` came first.
+    PRECISION_LIMIT
+        Splitting no longer narrows the bracket.
+    INFEASIBLE, UNBOUNDED
+        The problem is proven so.
+    STOPPED
+        By the callback or by Ctrl-C. A callback also sees it while the solve goes on.
+    HEURISTIC
+        A heuristic spent its budget with the gap open.
 
     Examples
     --------
@@ -113,7 +128,13 @@ class Result(dict[str, Any]):
         try:
             return self[name]
         except KeyError:
-            raise AttributeError(name) from None
+            raise AttributeError(self._no_field(name)) from None
+
+    def __missing__(self, key: Any) -> NoReturn:
+        raise KeyError(self._no_field(key))
+
+    def _no_field(self, name: Any) -> str:
+        return f"a Result has no field {name!r}. The point is .x; the fields are {', '.join(self)}"
 
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value

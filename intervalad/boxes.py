@@ -4,6 +4,7 @@ import math
 import reprlib
 import sys
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,8 @@ def read_box(
         sides = _sides(box)
         if not sides:
             raise ValueError("it has no variables")
+        if names is None:
+            _refuse_other_layouts(sides, argument)
         labels = names or range(len(sides))
         ends = [
             _plain_side(side) or _side(side, label, inward)
@@ -65,6 +68,20 @@ def _sides(box: Any) -> list[Any]:
     return list(box)
 
 
+def _refuse_other_layouts(sides: list[Any], argument: str) -> None:
+    """Name the layouts that other libraries take: a point, one pair, and two rows of ends."""
+    if all(isinstance(side, Real) for side in sides):
+        point = "a start point goes in x0=" if argument == "bounds" else "a point is Interval(x)"
+        raise ValueError(
+            f"it is the numbers {reprlib.repr(sides)}. One variable takes [(lo, hi)], and {point}"
+        )
+    are_rows = len(sides) == 2 and all(isinstance(row, tuple | list | np.ndarray) for row in sides)
+    if are_rows and len(sides[0]) == len(sides[1]) != 2:
+        raise ValueError(
+            f"it is two rows of {len(sides[0])}. For lower and upper ends, write list(zip(lo, hi))"
+        )
+
+
 def _plain_side(side: Any) -> tuple[float, float] | None:
     """A valid pair whose ends need no rounding. Large boxes are read ten times faster this way."""
     if type(side) not in (tuple, list) or len(side) != 2:
@@ -93,9 +110,7 @@ def _side(side: Any, label: str | int, inward: bool) -> tuple[float, float]:
         lower = exact_ends(-math.inf if side[0] is None else side[0])
         upper = exact_ends(math.inf if side[1] is None else side[1])
     else:
-        raise refusal(
-            "is not a pair (for one variable, write [(lo, hi)]; for a point, Interval(x))"
-        )
+        raise refusal("is not a pair (to fix a variable, write (value, value))")
     if lower is None or upper is None:
         raise refusal("is empty")
     if lower[0] != lower[0] or upper[1] != upper[1]:

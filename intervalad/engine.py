@@ -3,6 +3,7 @@
 from intervalad import rounding
 from intervalad.boxes import read_box
 from intervalad.console import is_watched, show_progress
+from intervalad.extras import install_hint
 from intervalad.graph.derivatives import gradient, jacobian
 from intervalad.graph.nodes import (
     CONSTANT,

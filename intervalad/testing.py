@@ -10,6 +10,7 @@ import numpy as np
 
 from intervalad.boxes import read_box
 from intervalad.errors import TraceError
+from intervalad.extras import install_hint
 from intervalad.interval import Interval
 from intervalad.tape import Tape
 from intervalad.tracing import BoundFunction, bind
@@ -19,7 +20,7 @@ try:
     from hypothesis import strategies as st
 except ImportError as error:
     raise ImportError(
-        'intervalad.testing needs Hypothesis; in a clone, run: pip install ".[testing]"'
+        f"intervalad.testing needs Hypothesis, from {install_hint('testing')}"
     ) from error
 
 __all__ = ["boxes", "check_enclosure", "intervals", "points_in"]
@@ -100,6 +101,12 @@ def boxes(within: Any, *, bounded: bool = False) -> st.SearchStrategy[Interval]:
     """A strategy for boxes, each an `Interval` of shape (n,).
 
     `within` is a box that holds them all, or else the number of variables.
+
+    Examples
+    --------
+    >>> import hypothesis, intervalad as ia
+    >>> hypothesis.find(ia.testing.boxes([(0, 1), (2, 3)]), lambda box: True).shape
+    (2,)
     """
     if isinstance(within, Integral):
         within = [(None, None)] * int(within)
@@ -108,7 +115,14 @@ def boxes(within: Any, *, bounded: bool = False) -> st.SearchStrategy[Interval]:
 
 
 def points_in(region: Any) -> st.SearchStrategy[Any]:
-    """A strategy for a float in an interval, or an array in a box. It favours the ends."""
+    """A strategy for a float in an interval, or an array in a box. It favours the ends.
+
+    Examples
+    --------
+    >>> import hypothesis, intervalad as ia
+    >>> hypothesis.find(ia.testing.points_in(ia.Interval(1, 4)), lambda x: x >= 4)
+    4.0
+    """
     if isinstance(region, Interval) and region.ndim != 1:
         shape = region.shape
         return points_in(region.ravel()).map(lambda x: x.reshape(shape) if shape else x.item())

@@ -33,7 +33,10 @@ def read_method(method: object) -> Method:
     for candidate in _NAMED:
         if isinstance(method, str) and candidate.name == method.lower():
             return candidate
+    if isinstance(method, type) and issubclass(method, Method):
+        raise ValueError(f"method must be an object, not its class: bnb.{method.__name__}()")
     names = ", ".join(repr(candidate.name) for candidate in _NAMED)
     raise ValueError(
-        f"method must be one of {names}, or an object such as bnb.IntervalSearch(); got {method!r}"
+        f"method must be one of {names}, or an object such as bnb.IntervalSearch(); "
+        f"got {method!r}. Leave it out for the fastest proof"
     )

@@ -1,7 +1,7 @@
 """Recursive decomposition, for sums of terms that are too large for a proof."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Literal
 
 from bnb.methods.base import Method
@@ -49,6 +49,7 @@ class RDIS(Method):
 
     epsilon: float = 0.0
     optimizer: Literal["auto", "cg", "lm"] = "auto"
+    _: KW_ONLY
     passes: int | None = None
     cutsets: Literal["partition", "random"] = "partition"
     inner_restarts: bool = True

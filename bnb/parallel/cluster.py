@@ -163,7 +163,7 @@ class Cluster:
                 return False  # a step here means progress, even if every task is lost
             raise RuntimeError(
                 f"a Dask worker failed with {message!r}. Each worker needs the same version of "
-                'intervalad as the client: pip install ".[dask]"'
+                "intervalad as the client, installed with the extra intervalad[dask]"
             ) from message
         answer: Answer = pickle.loads(message)
         run.budget.spend(nfev=answer.nfev, nboxes=answer.nboxes)

@@ -35,6 +35,18 @@ class BoundFunction:
         others = [name for name in inspect.signature(function).parameters if name not in keywords]
         return function(**keywords, **dict(zip(others, args, strict=False)))
 
+    def describe_call(self) -> str:
+        """How the variables were passed, for an error that suggests that f expects otherwise."""
+        if self.style == "vector":
+            return (
+                f"The function was given a vector of length {self.n}, one entry for each variable. "
+                "Check that there is a (lo, hi) pair for each."
+            )
+        return (
+            f"The function was given {self.n} separate numbers, one for each variable. To get one "
+            "vector, take it as the first parameter, and give the others as a tuple in args."
+        )
+
 
 def unwrap(function: Any) -> Any:
     """The plain function behind `@traced`."""
@@ -98,5 +110,6 @@ def _takes_scalars(signature: inspect.Signature, n: int, n_args: int) -> bool:
         return True
     raise ValueError(
         f"f{signature} cannot be called with {n} variables and {n_args} values in args. f must "
-        f"take one vector or {n} scalars, and then args; check the length of bounds, and args"
+        f"take one vector or {n} scalars, and then args. Check the length of bounds, and that args "
+        "is a tuple of f's data"
     )

@@ -130,7 +130,10 @@ def _result_nodes(result: Any, recorder: Recorder, vector: bool) -> Result:
         found = "a complex number" if is_complex(result) else repr(result)
         raise _BadResult(f"f must return {wanted}, got {found}")
     if not vector and isinstance(result, tuple | list) and len(result) != 1:
-        raise _BadResult(f"f must return {wanted}, got a sequence of {len(result)} values")
+        raise _BadResult(
+            f"f must return {wanted}, got a sequence of {len(result)} values. "
+            "Return one value, with no gradient"
+        )
     nodes = nodes_of(result, recorder)
     if vector or isinstance(nodes, int):
         return nodes
@@ -164,7 +167,11 @@ def _explained(error: Exception, bound: BoundFunction, recorder: Recorder) -> Ba
             with np.errstate(all="ignore"):
                 bound(point)
         except Exception as own:
-            if type(own) is type(cause):
+            # NumPy's floats answer a subscript with IndexError, and traced ones with TypeError.
+            is_subscript = isinstance(own, IndexError) and "not subscriptable" in str(cause)
+            if type(own) is type(cause) or is_subscript:
+                if isinstance(own, IndexError) or "unpack" in str(own):
+                    own.add_note(bound.describe_call())
                 return own
     if isinstance(error, TraceError):
         return error

@@ -101,7 +101,10 @@ _LOGIC: dict[str, Callable[..., Any]] = {
 
 def _bitwise(name: str, *args: Any) -> Any:
     if widest(*args) != "b":
-        refuse("it works on the bits of a traced number", "Use comparisons, `//` and `%`.")
+        refuse(
+            "it works on the bits of a traced number",
+            "For a power, write `**`, not `^`. Otherwise use comparisons, `//` and `%`.",
+        )
     return _LOGIC[name](*args)
 
 

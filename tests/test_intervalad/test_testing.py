@@ -51,7 +51,7 @@ def test_a_missing_extra_names_its_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "hypothesis", None)
     monkeypatch.delitem(sys.modules, "intervalad.testing")
     monkeypatch.delattr(ia, "testing")
-    with pytest.raises(ImportError, match=r'pip install "\.\[testing\]"'):
+    with pytest.raises(ImportError, match=r"intervalad\[testing\].* -m pip install .hypothesis"):
         ia.testing  # noqa: B018
 
 

@@ -90,7 +90,7 @@ def test_convergence_leaves_out_infinite_ends():
 
 def test_a_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
+    with pytest.raises(ImportError, match=r"intervalad\[plot\].* -m pip install .matplotlib"):
         bnb.plot.boxes(np.sum, [(0, 1)])
 
 
