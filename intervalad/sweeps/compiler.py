@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
 from intervalad.console import is_watched
+from intervalad.sweeps.linking import Kernel
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -31,6 +32,7 @@ _SHARED_SOURCES = (
     "sweeps/compiler.py",
     "sweeps/emitter.py",
     "sweeps/instructions.py",
+    "sweeps/linking.py",
     "sweeps/scalars.py",
 )
 
@@ -63,8 +65,7 @@ def kernel(function: _Function) -> _Function:
     Numba freezes global constants, so take them from the kernel's own file, from the file of a
     kernel that it calls, or from `_SHARED_SOURCES`.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = Kernel(function)
     compile_untimed = dispatcher.compile
 
     def compile_timed(signature: Any) -> Any:
@@ -124,10 +125,31 @@ class _Storage(caching.CompileResultCacheImpl):
     _locator_classes: Any = (_Locator,)
 
 
+class _Files(caching.IndexDataCacheFile):
+    """Each file of code also holds its key: the argument types and the CPU.
+
+    Two processes that save at once may pick one file name for different keys. The index can then
+    point to the other's code, which would misread its arguments.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
+
+
 class _Cache(caching.FunctionCache):
     """A cache whose faults cost only time: unreadable or unwritable, the kernel is compiled."""
 
     _impl_class = _Storage
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(
+            self._cache_path, self._impl.filename_base, _source_digest(function)
+        )
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:
@@ -138,8 +160,18 @@ class _Cache(caching.FunctionCache):
                 self.flush()
         if loaded is None and not _Compilation.announced and is_watched():
             _Compilation.announced = True
-            print("intervalad: compiling for this CPU, once only ...", file=sys.stderr, flush=True)
+            print(self._notice(), file=sys.stderr, flush=True)
         return loaded
+
+    def _notice(self) -> str:
+        try:
+            self._impl.locator.ensure_cache_path()
+        except OSError:
+            return (
+                f"intervalad: compiling for this CPU. {self._cache_path} cannot be written, so "
+                "set INTERVALAD_CACHE_DIR to keep the result ..."
+            )
+        return "intervalad: compiling for this CPU, once only (up to half a minute) ..."
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(Exception):

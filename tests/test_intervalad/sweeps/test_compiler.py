@@ -1,12 +1,15 @@
 """The kernel cache saves time, and none of its faults changes an answer."""
 
 import importlib.util
+import os
 import shutil
+import subprocess
 import sys
 
 import pytest
 
 from intervalad.sweeps import compiler
+from tests.test_packaging import READ_ONLY
 
 CALLEE = "from intervalad.engine import kernel\n@kernel\ndef step(x):\n    return x + {}\n"
 CALLER = """from intervalad.engine import kernel
@@ -77,10 +80,65 @@ def test_a_folder_that_cannot_be_made_costs_only_time(run, folder):
     assert [run(), run()] == [(2, False), (2, False)]
 
 
-def test_a_read_only_folder_is_still_read(run, folder):
-    run(1)
-    folder.chmod(0o555)
+def test_code_that_a_race_filed_under_other_types_is_not_run(run, folder):
+    run()
+    sys.modules["tiny_caller"].twice(0)
+    for_floats, for_integers = sorted(folder.glob("*twice*.nbc"))
+    shutil.copy(for_integers, for_floats)
+    assert [run(), run()] == [(2, False), (2, True)]
+
+
+def test_a_kernel_that_only_kernels_call_gets_no_entry_of_its_own(run, folder):
+    run()
+    step = sys.modules["tiny_callee"].step
+    assert step.signatures == [] and not list(folder.glob("*step*"))
+    assert step(1.5) == 2.5
+
+
+@pytest.fixture
+def start(tmp_path, folder, pytestconfig):
+    """Start a process that compiles or loads two kernels, and prints their answer."""
+    (tmp_path / "tiny_callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "tiny_caller.py").write_text(CALLER)
+
+    def start_process(argument="0.5", stderr=subprocess.PIPE, preamble=""):
+        code = f"""{preamble}
+import sys; sys.path.insert(0, {str(tmp_path)!r})
+from tiny_caller import step, twice
+print(step(twice({argument})))"""
+        command, root = [sys.executable, "-c", code], pytestconfig.rootpath
+        return subprocess.Popen(command, cwd=root, stdout=subprocess.PIPE, stderr=stderr, text=True)
+
+    return start_process
+
+
+def shown_in_a_terminal(start, **options):
+    screen, terminal = pytest.importorskip("pty").openpty()
     try:
-        assert [run(1), run(5)] == [(2, True), (10, False)]
+        assert start(stderr=terminal, **options).communicate()[0] == "3.5\n"
+        os.write(terminal, b"$")
+        shown = b""
+        while not shown.endswith(b"$"):
+            shown += os.read(screen, 4096)
+        return shown[:-1].decode()
     finally:
-        folder.chmod(0o755)
+        os.close(screen)
+        os.close(terminal)
+
+
+def test_a_terminal_is_told_of_the_first_compile_once(start):
+    (line,) = shown_in_a_terminal(start).splitlines()
+    assert "compiling" in line and "once only" in line
+    assert shown_in_a_terminal(start) == ""
+
+
+def test_a_read_only_folder_costs_only_time_and_names_the_remedy(start, folder):
+    folder.mkdir()
+    assert "set INTERVALAD_CACHE_DIR" in shown_in_a_terminal(start, preamble=READ_ONLY)
+    assert not list(folder.iterdir())
+
+
+def test_processes_may_compile_at_once_and_in_silence(start):
+    for _ in ("compiling", "loading"):
+        processes = [start("0.5"), start("1")]
+        assert [process.communicate() for process in processes] == [("3.5\n", ""), ("4\n", "")]
