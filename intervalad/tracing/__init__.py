@@ -2,8 +2,10 @@
 
 from intervalad.tracing import protocols, rules
 from intervalad.tracing.binding import BoundFunction, bind
+from intervalad.tracing.operations import apply
 from intervalad.tracing.recording import Recording, trace
-from intervalad.tracing.values import apply, is_traced, separator
+from intervalad.tracing.separators import separator
+from intervalad.tracing.values import is_traced
 
 protocols.install()
 

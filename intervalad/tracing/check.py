@@ -1,49 +1,43 @@
 """Compare a tape with the plain function at a few points. This is a net, not the proof."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from intervalad.errors import UndecidedError
-from intervalad.graph.nodes import Floats, Graph
+from intervalad.graph.nodes import OP_NAMES, Floats, Graph
 from intervalad.primitives.base import DEFINED, EMPTY
 from intervalad.tracing.binding import BoundFunction
+from intervalad.tracing.reachability import reach, undefined_point
 from intervalad.tracing.recorder import Box, Recorder
-from intervalad.tracing.source import PANDAS_REWRITE, refusal
+from intervalad.tracing.sampling import POINTS, sample_points
+from intervalad.tracing.source import PANDAS_REWRITE, definition, refusal
 
 # The plain function is called at the first few points, and at some others that are unlike them.
-_POINTS = 4
 _CANDIDATES = 128
 _MOST_EXTRA_POINTS = 12
 _MOST_WORK = 20_000_000  # points times nodes
-_NEAR_FACE = 1e-6
+# Limits on the search for paths that no candidate takes.
+_MOST_ROUTES = 64
+_MOST_SEARCHES = 6
+_MOST_NODES = 20_000
+# Without one of these, which are flat in places, a pole is met on no whole region.
+_FLAT = ("maximum", "minimum", "where", "floor", "ceil", "trunc", "rint", "sign", "less")
+_IS_FLAT = np.isin(OP_NAMES, [*_FLAT, "less_equal"])
 # Rounding in the plain function is taken to be at most this many widths of the tape's enclosure,
 # which grows with cancellation as that rounding does, plus a relative error.
 _WIDTHS = 1000
 _RELATIVE = 1e-11
 _RELATIVE_WITH_FLOAT32 = 1e-4
 
-
-@lru_cache(maxsize=16)
-def _fractions(n: int, count: int) -> Floats:
-    """Points of the unit cube. Each variable visits each quarter of its range, then its ends."""
-    rng = np.random.default_rng(0)
-    strata = rng.permuted(np.tile(np.arange(_POINTS), (n, 1)), axis=1)
-    first = (strata + rng.uniform(0.05, 0.95, strata.shape)) / _POINTS
-    others = rng.uniform(-0.15, 1.15, (n, count - _POINTS))
-    # The margins differ, so that no two variables meet at a pole such as that of 1 / (x - y).
-    margins = _NEAR_FACE * rng.uniform(1, 2, others.shape)
-    return np.hstack([first, np.clip(others, margins, 1 - margins)])
-
-
-def sample_points(n: int, box: Box | None, count: int = _POINTS) -> Floats:
-    """One column for each point, always the same. An infinite side is cut short."""
-    lo, hi = box if box is not None else (np.full(n, -np.inf), np.full(n, np.inf))
-    lo = np.where(np.isfinite(lo), lo, np.where(np.isfinite(hi), hi - 3.0, -1.0))[:, None]
-    hi = np.where(np.isfinite(hi), hi, lo[:, 0] + 3.0)[:, None]
-    share = _fractions(n, count)
-    return np.clip(lo * (1 - share) + hi * share, lo, hi)
+_STATE_REWRITE = (
+    "Its value must depend on its arguments alone: draw random numbers outside it, and remove "
+    "state kept between calls, tests of types and casts to float32."
+)
+_UNDEFINED_REWRITE = (
+    "It gets a number by way of an infinity, a NaN or a complex root. Test the operand first, with "
+    "`if` or np.where."
+)
 
 
 def _plain_values(bound: BoundFunction, point: Floats) -> Any:
@@ -67,26 +61,55 @@ def _plain_values(bound: BoundFunction, point: Floats) -> Any:
 
 def _chosen(features: Any) -> list[int]:
     """The first points, and one more for each feature, a row of truths, that those do not show."""
-    unseen = features[features.any(axis=1) & ~features[:, :_POINTS].any(axis=1)]
-    return [*range(_POINTS), *dict.fromkeys(unseen.argmax(axis=1).tolist())][
-        : _POINTS + _MOST_EXTRA_POINTS
-    ]
+    unseen = features[features.any(axis=1) & ~features[:, :POINTS].any(axis=1)]
+    extra = list(dict.fromkeys(unseen.argmax(axis=1).tolist()))
+    return [*range(POINTS), *extra[:_MOST_EXTRA_POINTS]]
+
+
+def _on_thin_routes(graph: Graph, box: Box, missed: list[dict[int, bool]]) -> list[Floats]:
+    searches = (
+        reach(graph.with_outputs(list(route)), list(route.values()), box, hasty=True)
+        for route in missed[:_MOST_SEARCHES]
+    )
+    return [search.witness for search in searches if search.witness is not None]
 
 
 def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) -> None:
     """Raise `TraceError` if the two differ beyond rounding at a point where both are finite."""
     from intervalad.sweeps.program import Program
 
-    narrow_floats, rows = recorder.met_narrow_floats, len(graph.outputs)
-    count = max(_POINTS, min(_CANDIDATES, _MOST_WORK // (len(graph) + 50 * bound.n)))
-    points = sample_points(bound.n, recorder.box, count)
-    program = Program(graph.with_outputs(np.append(graph.outputs, list(recorder.branches))))
+    rows, truths, box = len(graph.outputs), list(recorder.branches), recorder.box
+    count = max(POINTS, min(_CANDIDATES, _MOST_WORK // (len(graph) + 50 * bound.n)))
+    points = sample_points(bound.n, box, count)
+    program = Program(graph.with_outputs(np.append(graph.outputs, truths)))
     lo, hi, level = program.enclose(points, points)
-    # Each arm of each branch is worth a call, and so is a point where the tape is undefined.
-    undefined = (level[:rows] == EMPTY).any(axis=0, keepdims=True)
-    chosen = _chosen(np.concatenate([undefined, lo[rows:] == 1, hi[rows:] == 0]))
-    points, lo, hi = points[:, chosen], lo[:rows, chosen], hi[:rows, chosen]
-    level = level[:rows, chosen]
+
+    # Each arm and each path is worth a call, and so is a point where the tape is undefined.
+    arms = {(t, True): row for t, row in zip(truths, lo[rows:] == 1, strict=True)}
+    arms |= {(t, False): row for t, row in zip(truths, hi[rows:] == 0, strict=True)}
+    paths = recorder.routes[:_MOST_ROUTES]
+    routes = [*(dict([arm]) for arm in arms), *paths]
+    taken = [*arms.values(), *(np.all([arms[arm] for arm in p.items()], axis=0) for p in paths)]
+    undefined = (level[:rows] == EMPTY).any(axis=0)
+    chosen = _chosen(np.array([undefined, *taken]))
+    _compare(bound, recorder, points[:, chosen], [e[:rows, chosen] for e in (lo, hi, level)])
+    if len(graph) > _MOST_NODES:
+        return
+
+    missed = [route for route, row in zip(routes, taken, strict=True) if not row.any()]
+    is_suspect = (recorder.met_roots or _IS_FLAT[graph.ops].any()) and not undefined.any()
+    hole = undefined_point(graph, box) if is_suspect else None
+    for point in [*_on_thin_routes(graph, box, missed), *([] if hole is None else [hole])]:
+        column = point[:, None]
+        enclosures = [part[:rows] for part in program.enclose(column, column)]
+        # A point on a route may lie exactly on a pole, from which floats go on.
+        if point is hole or (enclosures[2] >= DEFINED).all():
+            _compare(bound, recorder, column, enclosures)
+
+
+def _compare(bound: BoundFunction, recorder: Recorder, points: Floats, enclosures: Any) -> None:
+    lo, hi, level = enclosures
+    narrow_floats = recorder.met_narrow_floats
     with np.errstate(all="ignore"):
         relative = _RELATIVE_WITH_FLOAT32 if narrow_floats else _RELATIVE
         slack = _WIDTHS * (hi - lo) + relative * (np.abs(lo) + narrow_floats) + 1e-300
@@ -106,11 +129,9 @@ def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) 
                 row = wrong.argmax()
                 taped = "is undefined, as by a division by 0" if empty[row] else float(lo[row, k])
                 difference = f"{float(values[row])!r}, and its tape {taped}"
-            code = getattr(bound.function, "__code__", None)
             raise refusal(
                 f"at x = {np.array2string(point, threshold=8)} it returns {difference}",
-                "Its value must depend on its arguments alone: draw random numbers outside it, and "
-                "remove state kept between calls, tests of types and casts to float32."
+                (_UNDEFINED_REWRITE if len(values) == len(lo) and empty[row] else _STATE_REWRITE)
                 + (f" {PANDAS_REWRITE}" if recorder.met_pandas else ""),
-                code and (code.co_filename, code.co_firstlineno),
+                definition(bound.function),
             )

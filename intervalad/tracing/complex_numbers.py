@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.tracing.operations import as_array, exact
 from intervalad.tracing.recorder import active
-from intervalad.tracing.values import Traced, as_array, exact, varies
+from intervalad.tracing.values import Traced, varies
 
 
 class Complex(Traced):
@@ -149,6 +150,8 @@ def _linear(function: Callable[..., Any], value: Any, *args: Any, **options: Any
         halves = [p.real for p in parts], [p.imag for p in parts]
     else:
         halves = z.real, z.imag
+    if options.keys() & {"initial", "prepend", "append"} or (function is np.diff and args[2:]):
+        raise TypeError("an extra term with complex values")
     if options.get("dtype") is not None and np.dtype(options.pop("dtype")) != complex:
         raise TypeError("a complex value is cast to another type")
     return Complex(*(function(half, *args, **options) for half in halves))

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from types import FunctionType
 from typing import Any, NoReturn, TypeVar
 
@@ -10,7 +11,10 @@ import numpy as np
 from intervalad.errors import TraceError
 from intervalad.tracing import complex_numbers
 from intervalad.tracing.domains import DomainError, refuse_caught_warnings
+from intervalad.tracing.number_types import refuse_wrapping
+from intervalad.tracing.operations import as_array, cast, choose
 from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.series import common_labels, labelled, labels_of
 from intervalad.tracing.source import PANDAS_REWRITE, library_entry
 from intervalad.tracing.ufuncs import UFUNCS, truth_of
 from intervalad.tracing.values import (
@@ -18,9 +22,6 @@ from intervalad.tracing.values import (
     Scalar,
     Selection,
     Traced,
-    as_array,
-    cast,
-    choose,
     fillable,
     is_lazy,
     settled,
@@ -34,6 +35,11 @@ _RULES: dict[str, list[tuple[str, Callable[..., Any], bool]]] = {}
 # `reduce`, `accumulate` and so on, each taking the ufunc first.
 UFUNC_METHODS: dict[str, Callable[..., Any]] = {}
 _UFUNC_MODULES = ("numpy", "scipy.special", "numpy._core.umath")
+# These functions treat each element alone, like all ufuncs but those that follow.
+_ELEMENTWISE = ("clip", "round", "around", "sinc", "zeros_like", "ones_like", "full_like")
+_NOT_ELEMENTWISE = ("matmul", "vecdot", "vecmat", "matvec", "divmod", "modf")
+_KEEP_LABELS = ("clip", "round", "around", "cumsum", "cumprod", "transpose", "squeeze")
+_MOVE_LABELS = ("take", "repeat", "argsort")
 _SCALARS = (Scalar, float, int, np.float64)
 
 
@@ -61,6 +67,11 @@ _REWRITES = {
     "brentq fsolve root root_scalar newton bisect minimize minimize_scalar": (
         "Make the inner unknowns variables of the problem, or take a fixed number of steps."
     ),
+    "UnivariateSpline InterpolatedUnivariateSpline BSpline splev interp1d CubicSpline": (
+        "Use np.interp, or a CubicSpline that is made from fixed data."
+    ),
+    "pearsonr": "Use np.corrcoef(a, b)[0, 1].",
+    "gaussian_filter1d savgol_filter uniform_filter1d": "Use np.convolve with its weights.",
     "pandas": PANDAS_REWRITE,
     "lstsq polyfit pinv": "Call np.linalg.lstsq(A, b), with no more columns than rows.",
     "fft2 fftn rfft2 rfftn dct idct dst": "Use np.fft.fft along each axis, or a matrix of cosines.",
@@ -101,15 +112,23 @@ def _in_floats(function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     return fillable(function(*settled(args), **{k: settled(v) for k, v in options.items()}))
 
 
+def find_rule(function: Any) -> tuple[Callable[..., Any] | None, bool]:
+    """The rule for a function that is no ufunc, and whether it serves plain arrays too."""
+    entries = _RULES.get(getattr(function, "__name__", ""), ())
+    return next((entry[1:] for entry in entries if _exports(entry[0], function)), (None, False))
+
+
 def call(function: Any, *args: Any, **options: Any) -> Any:
     """Call a library's function on arguments among which are traced values."""
     if isinstance(function, np.ufunc):
         return call_ufunc(function, "__call__", *args, **options)
     name = getattr(function, "__name__", repr(function))
-    rules = (entry[1:] for entry in _RULES.get(name, ()) if _exports(entry[0], function))
-    found, aliases = next(rules, (None, False))
-    if found and len(args) == 1 and type(args[0]) is Scalar and not options:
-        return attempt(name, found, args[0])
+    found, aliases = find_rule(function)
+    if name in _MOVE_LABELS and args and labels_of(args[0]) is not None and varies(args[0]):
+        refuse(f"it calls {name} on a pandas Series that depends on the variables", PANDAS_REWRITE)
+    is_elementwise = name in _ELEMENTWISE or (name == "where" and len(args) == 3)
+    if found and is_elementwise and not options and (selection := _common_selection(args)):
+        return _on_whole_arrays(partial(call, function), args, *selection)
     if not (aliases or varies(args) or varies(tuple(options.values()))):
         found, args = _in_floats, (function, *args)
     elif complex_numbers.is_complex([*args, *options.values()]) and name in complex_numbers.RULES:
@@ -122,6 +141,8 @@ def call(function: Any, *args: Any, **options: Any) -> Any:
         return attempt(name, active().stand_ins.copy_function(source), *args, **options)
     out = options.pop("out", None)
     result = attempt(name, found, *args, **options)
+    if name in _KEEP_LABELS:
+        labelled(result, common_labels(*args))
     return result if out is None else store(out, result)
 
 
@@ -165,25 +186,59 @@ def elementwise(name: str, *args: Any) -> Any:
         if type(arg) not in _SCALARS and type(arg) is not Array:
             if complex_numbers.is_complex(arg):
                 return attempt(name, complex_numbers.elementwise, name, *args)
-            if is_lazy(arg) and name != "matmul" and all(_fits(a, arg) for a in args):
-                full = elementwise(name, *(a.full if is_lazy(a) else a for a in args))
-                return Selection(as_array(full), arg.mask)
+            if name not in _NOT_ELEMENTWISE and (selection := _common_selection(args)):
+                return _on_whole_arrays(partial(elementwise, name), args, *selection)
             arg = attempt(name, as_array, arg)
         operands.append(arg)
     result = attempt(name, UFUNCS[name], *operands)
     if active().met_try and isinstance(result, Traced) and result.kind == "f":
         refuse_caught_warnings(result)
+    if active().narrow_integers and isinstance(result, Traced) and result.kind == "i":
+        refuse_wrapping(result)
+    if active().met_pandas:
+        labels = common_labels(*args)
+        if name == "matmul":
+            labels = args[0].index if hasattr(args[0], "columns") else None
+        labelled(result, labels)
+    if type(result) is Array and result.ndim > 1 and name not in _NOT_ELEMENTWISE:
+        _lay_out_like(result, operands)
     return result
+
+
+def _lay_out_like(result: Array, operands: list[Any]) -> None:
+    """NumPy keeps the operands' order in memory, which decides whether `ravel` gives a view."""
+    arrays = [operand.cells for operand in operands if type(operand) is Array]
+    if all(cells.flags.c_contiguous for cells in arrays):
+        return
+    cells = np.nditer([*arrays, None], ["zerosize_ok"]).operands[-1]
+    cells[...] = result.cells
+    result.cells = cells
+
+
+def _common_selection(args: tuple[Any, ...]) -> list[Selection]:
+    """The first unsettled selection, if the other arguments are like it or single numbers."""
+    first = list(filter(is_lazy, args))[:1]
+    return first if first and all(_fits(arg, *first) for arg in args) else []
+
+
+def _on_whole_arrays(function: Any, args: tuple[Any, ...], selection: Selection) -> Selection:
+    whole = function(*(arg.full if is_lazy(arg) else arg for arg in args))
+    return Selection(as_array(whole), selection.mask)
 
 
 def _fits(value: Any, selection: Selection) -> bool:
     if is_lazy(value):
         return is_lazy(value, selection.mask) and value.full.shape == selection.full.shape
-    return isinstance(value, Scalar | float | int | np.integer)
+    return value is None or isinstance(value, Scalar | float | int | np.integer)
 
 
 def store(out: Any, result: Any) -> Any:
     """Write a result into an array, as `out=` and in-place operators do."""
+    if isinstance(out, Array) and out.kind != "f" and isinstance(result, Traced):
+        # Unlike an assignment, this does not truncate: NumPy raises.
+        attempt(
+            "an update in place", np.add, *np.zeros((2, 1), result.dtype), np.zeros(1, out.dtype)
+        )
     if is_lazy(out) and is_lazy(result, out.mask):
         out.full = result.full
     elif isinstance(out, np.ndarray) and out.dtype != object and varies(result):
@@ -201,5 +256,6 @@ def refuse_conversion() -> NoReturn:
     refuse(
         "a traced value is turned into a plain float, by compiled code or to be "
         "stored in an array that cannot hold it",
-        "Use NumPy's or math's functions, and fill only float64 arrays, as from np.zeros(n).",
+        "Use NumPy's or math's functions, and fill only float64 arrays that come straight from "
+        "NumPy, as from np.zeros(n) or np.array(values, float).",
     )

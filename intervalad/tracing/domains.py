@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from intervalad.graph.nodes import OP_NAMES, Nodes
+from intervalad.tracing.operations import nodes_of, op
 from intervalad.tracing.recorder import Recorder, active, refuse
 from intervalad.tracing.source import may_catch
-from intervalad.tracing.values import from_cells, from_nodes, nodes_of, op
+from intervalad.tracing.values import from_cells, from_nodes
 
 
 def _whole(x: Any) -> Any:
@@ -174,12 +175,17 @@ class DomainError(Exception):
 def raises_where_undefined(value: Any, error: Exception, *operands: Any) -> Any:
     """Return `value`, from a call that raises `error` where it, but no operand, is undefined."""
     recorder = active()
-    if recorder.met_try and may_catch(recorder.outermost):
+    if recorder.met_try and may_catch():
         if _raised(value, operands):
             raise error from DomainError()
     else:
         recorder.path.required.append((value, operands))
     return value
+
+
+def raises_where(truth: Any, error: Exception) -> None:
+    """Model a call that raises `error` where a truth value holds."""
+    raises_where_undefined(op("sqrt", op("neg", truth)), error)
 
 
 def _raised(value: Any, operands: tuple[Any, ...]) -> Any:
@@ -217,7 +223,7 @@ def refuse_caught_warnings(value: Any) -> None:
         "warn" in (np.geterr()["invalid"], np.geterr()["divide"])
         and any(f[0] == "error" and issubclass(RuntimeWarning, f[2]) for f in warnings.filters)
     )
-    if raising and may_catch(active().outermost) and not_finite(value).any() is not np.False_:
+    if raising and may_catch() and not_finite(value).any() is not np.False_:
         refuse(
             "it may catch a floating-point error or warning of NumPy's",
             "Test the operand with `if`, or the result with `np.isfinite`.",

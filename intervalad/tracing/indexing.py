@@ -4,19 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.tracing.domains import raises_where
+from intervalad.tracing.number_types import before_writing
+from intervalad.tracing.operations import as_array, cast, choose, nodes_of
 from intervalad.tracing.recorder import active
-from intervalad.tracing.values import (
-    Array,
-    Scalar,
-    Selection,
-    as_array,
-    cast,
-    choose,
-    from_cells,
-    is_lazy,
-    settled,
-    varies,
-)
+from intervalad.tracing.series import common_labels, labelled, positions
+from intervalad.tracing.values import Array, Scalar, Selection, from_cells, is_lazy, settled, varies
 
 
 def _is_traced_index(key: Any, kind: str) -> bool:
@@ -34,21 +27,30 @@ def _plain_key(key: Any) -> Any:
 
 def get_item(array: Array, key: Any) -> Any:
     """`array[key]`."""
-    if type(key) is Array:
+    if type(key) is Array and (array.labels is None or key.kind == "b"):
+        common_labels(array, key)
         if _is_traced_index(key, "b") and key.shape == array.shape[: key.ndim]:
             return Selection(array.copy(), key.copy())
         if _is_traced_index(key, "i"):
             index = _aligned(key, key.ndim + array.ndim - 1)
+            lo, hi = array.recorder.ranges(nodes_of(key, array.recorder))
+            if lo.min() < -len(array) or hi.max() >= len(array):
+                is_outside = np.any((index < -len(array)) | (index >= len(array)))
+                raises_where(is_outside, IndexError("index out of bounds"))
             index, result = choose(index < 0, index + len(array), index), np.nan
             for position, row in enumerate(array):
                 result = choose(index == position, row, result)
             return cast(result, array.dtype)
-    return from_cells(array.cells[_plain_key(key)], array.kind, array.recorder)
+    cells, key, labels = array.cells, _plain_key(key), None
+    if array.labels is not None:
+        key, labels = positions(array.labels, key)
+    return labelled(from_cells(cells[key], array.kind, array.recorder), labels)
 
 
 def set_item(array: Array, key: Any, value: Any) -> None:
     """`array[key] = value`."""
     active(array.recorder)
+    before_writing(array)
     if _is_traced_index(key, "b") and key.shape == array.shape[: key.ndim]:
         fits = is_lazy(value, key) and value.full.shape == array.shape
         if fits or isinstance(value, Scalar | float | int | np.generic):
@@ -56,4 +58,7 @@ def set_item(array: Array, key: Any, value: Any) -> None:
                 ...,
                 choose(_aligned(key, array.ndim), value.full if fits else value, array),
             )
-    array.cells[_plain_key(key)] = as_array(cast(as_array(value), array.dtype)).cells
+    cells, key = array.cells, _plain_key(key)
+    if array.labels is not None and key is not ...:
+        key = positions(array.labels, key)[0]
+    cells[key] = as_array(cast(as_array(value), array.dtype)).cells

@@ -16,10 +16,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from intervalad.tracing.libraries import Module, is_pure
+from intervalad.tracing.number_types import must_fork, one_of
+from intervalad.tracing.operations import choose, nodes_of
 from intervalad.tracing.paths import join
 from intervalad.tracing.recorder import ACTIVE, active
 from intervalad.tracing.ufuncs import logical_not, truth_of
-from intervalad.tracing.values import Array, Scalar, choose, kind_of, nodes_of, varies, widest
+from intervalad.tracing.values import Array, Scalar, varies
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Mod: operator.mod,
@@ -27,8 +30,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.USub: operator.neg, ast.UAdd: operator.pos, ast.Lt: operator.lt, ast.LtE: operator.le,
     ast.Gt: operator.gt, ast.GtE: operator.ge, ast.Eq: operator.eq, ast.NotEq: operator.ne,
 }  # fmt: skip
-_PYTHONS = (float, int, bool)
-_NUMBERS = (Scalar, *_PYTHONS, np.float64, np.int64, np.bool_)
+_NUMBERS = (Scalar, float, int, bool, np.float64, np.int64, np.bool_)
 _READABLE = (list, tuple, dict, np.ndarray, Array)
 _PLAIN_LOOKUPS = [cls.__getattribute__ for cls in (object, tuple, SimpleNamespace)]
 # A key among the variables, for the value of a `return`.
@@ -64,13 +66,10 @@ def _joined(truth: Scalar, yes: Any, no: Any) -> Any:
     if yes is no:
         return yes
     recorder, arms = active(), (_number(yes), _number(no))
-    natives = {arm.native if type(arm) is Scalar else type(arm) in _PYTHONS for arm in arms}
-    kinds = set(map(kind_of, arms))
-    # Python's numbers and NumPy's differ in how booleans add, and in what they raise.
-    _require(len(natives) == 1 or not (recorder.met_try or "b" in kinds))
-    _require(len(kinds) == 1 or "b" not in kinds)
-    node = join(recorder, truth.node, *(int(nodes_of(arm, recorder)) for arm in arms))
-    return Scalar(recorder, int(node), widest(*arms), all(natives))
+    _require(not must_fork(arms))
+    return one_of(
+        int(join(recorder, truth.node, *(int(nodes_of(a, recorder)) for a in arms))), arms
+    )
 
 
 def _under(truth: Any, compute: Callable[[], Any]) -> Any:
@@ -140,7 +139,7 @@ class _State:
                 return _attribute(self.value(owner), name)
             case ast.Call(callee, args, []):
                 function = self.value(callee)
-                _require(active().stand_ins.is_pure(function))
+                _require(is_pure(function))
                 return function(*map(self.number, args))
         raise _NotMergeable
 
@@ -215,7 +214,7 @@ def _overlap(a: Any, b: Any) -> bool:
 def _attribute(owner: Any, name: str) -> Any:
     """An attribute that is read without running any code of the user's."""
     _require(not name.startswith("__"))  # a class would mangle it
-    if active().stand_ins.is_module(owner):
+    if type(owner) is Module:
         return getattr(owner, name)
     _require(type(owner).__getattribute__ in _PLAIN_LOOKUPS)
     stored = inspect.getattr_static(owner, name)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from intervalad.graph.nodes import OP_NAMES
-from intervalad.tracing.source import Line, current_line, refusal
+from intervalad.tracing.source import Line, refusal
 
 if TYPE_CHECKING:
     from intervalad.tracing.recorder import Recorder
@@ -50,7 +50,10 @@ class NonFinite:
         key = (str(value), place if math.isnan(value) else "")
         if key not in self._nodes:
             node = self._recorder.builder.apply_one("identity", self._recorder.undefined())
-            self._nodes[key], self.sources[node] = node, _Source(value, place, current_line())
+            self._nodes[key], self.sources[node] = (
+                node,
+                _Source(value, place, self._recorder.line()),
+            )
             if math.isinf(value):
                 self.infinities[node] = value
         return self._nodes[key]

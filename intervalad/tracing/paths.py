@@ -160,6 +160,7 @@ def _follow(run: Callable[[], Result], path: Path, forks: list[_Fork]) -> Result
             raise recorder.refused
     except Exception:
         will_retry = recorder.wants_fillable and not recorder.fillable
+        will_retry |= recorder.wants_forks_on_types and not recorder.forks_on_types
         if earlier or will_retry or path.passed < len(forks):
             raise
         if len(forks) >= MAX_PATHS or not _is_impossible(recorder, forks):
@@ -183,6 +184,8 @@ def explore(run: Callable[[], Result]) -> Result:
         for count in range(1, MAX_PATHS + 1):
             recorder.path = path = Path(recorder, forks)
             result = _follow(run, path, forks)
+            if result is not None and forks:
+                recorder.routes.append({fork.truth: fork.taken for fork in forks})
             deepest = max(deepest, len(forks))
             if path.passed < len(forks):
                 not_repeatable()

@@ -17,20 +17,20 @@ from intervalad.tracing.dispatch import (
 )
 from intervalad.tracing.domains import raises_where_undefined
 from intervalad.tracing.indexing import get_item, set_item
+from intervalad.tracing.operations import as_array, cast, kind_of, nodes_of, rearranged, widest
 from intervalad.tracing.paths import whole_number
 from intervalad.tracing.recorder import ACTIVE, active, refuse
+from intervalad.tracing.series import labelled, labels_of
+from intervalad.tracing.source import may_catch
 from intervalad.tracing.ufuncs import UFUNCS, truth_of
 from intervalad.tracing.values import (
     Array,
     Scalar,
+    Selection,
     Traced,
-    as_array,
-    cast,
     fillable,
     is_lazy,
-    kind_of,
-    nodes_of,
-    rearranged,
+    is_native,
     settled,
     varies,
 )
@@ -47,11 +47,10 @@ _OTHER_OPERATORS = {
 }  # fmt: skip
 _AS_FUNCTIONS = (
     "sum prod mean var std min max any all argmin argmax argsort cumsum cumprod dot clip round "
-    "ravel squeeze swapaxes repeat take diagonal trace copy nonzero searchsorted"
+    "ravel squeeze swapaxes repeat take diagonal trace nonzero searchsorted"
 )
 _PRIMITIVE_OF = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}
 _QUICK_OPERANDS = (Scalar, float, int, np.float64)
-_PYTHONS_NUMBERS = (float, int, bool)
 _OPERANDS = (Traced, float, int, np.ndarray, list, tuple, range, numbers.Number)
 
 
@@ -63,20 +62,41 @@ def native(value: Any, kind: str | None = None) -> Any:
 
 
 def _operate(ufunc: np.ufunc, *args: Any) -> Any:
-    name, pythons = ufunc.__name__, True
+    name = ufunc.__name__
     for arg in args:
         if not (isinstance(arg, _OPERANDS) or hasattr(arg, "__array__") or hasattr(arg, "lo")):
             return NotImplemented
-        pythons = pythons and (arg.native if type(arg) is Scalar else type(arg) in _PYTHONS_NUMBERS)
-    if not pythons:
+    natives = set(map(is_native, args))
+    if False in natives:
         return elementwise(name, *args) if varies(args) else call_ufunc(ufunc, "__call__", *args)
-    # Unlike NumPy's, Python's booleans add up as integers, and its divisions raise.
+    # Unlike NumPy's, Python's booleans add up as integers, its divisions raise, and its roots of
+    # negative numbers are complex.
+    is_certain = None not in natives
+    if not is_certain and name in ("add", "invert") and widest(*args) == "b":
+        _refuse_either_type("adds or inverts truths", "Convert each with int().")
     if name not in ("bitwise_and", "bitwise_or", "bitwise_xor"):
         args = tuple(native(a, "i") if kind_of(a) == "b" else a for a in args)
-    result = native(elementwise(name, *args))
-    if name in ("divide", "floor_divide", "remainder", "power") and active().met_try:
-        raises_where_undefined(result, ZeroDivisionError("division by zero"), *args)
+    recorder, result = active(), native(elementwise(name, *args))
+    recorder.met_roots |= name == "power" and type(args[1]) is not int
+    if name in ("divide", "floor_divide", "remainder", "power") and recorder.met_try:
+        if is_certain:
+            raises_where_undefined(result, ZeroDivisionError("division by zero"), *args)
+        elif may_catch() and _divides_by_zero(name, *args):
+            _refuse_either_type("may catch a ZeroDivisionError", "Test the divisor with `if`.")
+    if not is_certain and type(result) is Scalar:
+        result.native = None
     return result
+
+
+def _divides_by_zero(name: str, left: Any, right: Any) -> bool:
+    """On this path. The refusal that follows is dropped if no point takes it."""
+    return bool(right < 0 and left == 0) if name == "power" else bool(right == 0)
+
+
+def _refuse_either_type(action: str, rewrite: str) -> None:
+    refuse(
+        f"it {action} with a value that is Python's at some points and NumPy's at others", rewrite
+    )
 
 
 def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
@@ -88,15 +108,14 @@ def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
             cls, recorder = type(other), self.recorder
             # A shortcut for loops in Python, which spend their time here.
             if self.kind == "f" and recorder is ACTIVE.get() and cls in _QUICK_OPERANDS:
-                is_native = self.native and (
-                    other.native if cls is Scalar else cls is not np.float64
-                )
+                theirs = other.native if cls is Scalar else cls is not np.float64
+                pythons = theirs is not False and self.native and theirs
                 if name and not (can_raise and recorder.met_try):
                     node = nodes_of(other, recorder)
                     pair = (node, self.node) if reflected else (self.node, node)
-                    return Scalar(recorder, recorder.operation(name, *pair), "f", is_native)
+                    return Scalar(recorder, recorder.operation(name, *pair), "f", pythons)
                 if is_power and cls is not Scalar and other == 2:
-                    return Scalar(recorder, recorder.operation("square", self.node), "f", is_native)
+                    return Scalar(recorder, recorder.operation("square", self.node), "f", pythons)
             if short == "mul" and self.kind == "i" and cls in (list, tuple):
                 return other * int(self)
         return _operate(ufunc, other, self) if reflected else _operate(ufunc, self, other)
@@ -186,7 +205,7 @@ def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _get_item(self: Any, key: Any) -> Any:
-    if type(key) is int and type(self) is Array:
+    if type(key) is int and type(self) is Array and self.labels is None:
         cells = self.cells
         if cells.ndim == 1 and 0 <= key < len(cells) and (node := cells.item(key).imag):
             return Scalar(self.recorder, int(node) - 1, self.kind)
@@ -197,8 +216,39 @@ def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args, **options: call(function, *args, **options)
 
 
-def _astype(self: Any, dtype: Any, copy: bool = True, **layout: Any) -> Any:
-    return cast(self.copy() if copy else self, dtype)
+def _astype(self: Any, dtype: Any, order: str = "K", *, copy: bool = True) -> Any:
+    return labelled(cast(self.copy(order) if copy else self, dtype), labels_of(self))
+
+
+def _unlabelled(self: Any) -> Any:
+    if is_lazy(self):
+        return Selection(_unlabelled(self.full), self.mask)
+    return Array(self.recorder, self.cells, self.kind)
+
+
+class _ByPosition:
+    """`Series.iloc`."""
+
+    def __init__(self, series: Any) -> None:
+        self._series = series
+
+    def __getitem__(self, key: Any) -> Any:
+        part, labels = _unlabelled(self._series)[key], self._series.labels
+        return labelled(part, labels[key]) if labels is not None and type(part) is Array else part
+
+
+def _spread(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: Any, *args: Any, **options: Any) -> Any:
+        is_series = (self.full if type(self) is Selection else self).labels is not None
+        default = {"ddof": 1} if is_series else {}
+        return call(function, self, *args, **default | options)
+
+    return method
+
+
+def _clip(self: Any, *bounds: Any, **options: Any) -> Any:
+    names = {"lower": "min", "upper": "max"}  # pandas' for NumPy's
+    return call(np.clip, self, *bounds, **{names.get(k, k): v for k, v in options.items()})
 
 
 _FOR_ALL: dict[str, Any] = {
@@ -220,12 +270,13 @@ _FOR_ALL: dict[str, Any] = {
     "__hash__": _hash,
     "__format__": lambda self, spec: repr(self),
     "__getattr__": _missing,
-    "__copy__": lambda self: self.copy(),
-    "__deepcopy__": lambda self, memo: self.copy(),
+    "__copy__": lambda self: self.copy("K"),
+    "__deepcopy__": lambda self, memo: self.copy("K"),
     "reshape": _shaped(np.reshape),
     "transpose": _shaped(np.transpose),
     "flatten": lambda self, order="C": self.ravel(order).copy(),
     "astype": _astype,
+    "copy": lambda self, order="C": labelled(call(np.copy, self, order), labels_of(self)),
     "itemsize": property(lambda self: self.dtype.itemsize),
     "nbytes": property(lambda self: self.dtype.itemsize * self.size),
     "item": _item,
@@ -247,20 +298,26 @@ _FOR_SCALARS: dict[str, Any] = {
     },
     **{f"__i{short}__": _binary(short, False) for short in _ARITHMETIC},
     "__round__": _round,
-    "copy": lambda self: self,
+    "copy": lambda self, order="C": self,
     "is_integer": lambda self: native(self == np.floor(self)),
 }
 _FOR_ARRAYS: dict[str, Any] = {
     "__getitem__": _get_item,
     "__setitem__": lambda self, key, value: attempt("assignment", set_item, self, key, value),
-    "__contains__": lambda self, value: bool(np.any(self == value)),
+    "__contains__": lambda self, value: (
+        bool(np.any(self == value)) if self.labels is None else value in self.labels
+    ),
     "view": lambda self, *dtype: unsupported("`.view(dtype)`") if dtype else self[...],
     "fill": lambda self, value: set_item(self, ..., value),
     "sort": lambda self, *args, **options: set_item(self, ..., np.sort(self, *args, **options)),
     "flat": property(lambda self: rearranged(_flat_view, self)),
     # A pandas Series that met a traced value has become an array.
-    "values": property(lambda self: self),
-    "to_numpy": lambda self: self,
+    "values": property(_unlabelled),
+    "iloc": property(_ByPosition),
+    "to_numpy": _unlabelled,
+    **{name: _spread(getattr(np, name)) for name in ("var", "std")},
+    "median": _as_method(np.median),
+    "clip": _clip,
     "abs": lambda self: abs(self),
     "pow": lambda self, exponent: self**exponent,
 }

@@ -2,7 +2,6 @@
 
 import math
 from contextvars import ContextVar
-from types import FrameType
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,7 +11,7 @@ from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_NAMES, Floats, Graph, G
 from intervalad.primitives import PRIMITIVES
 from intervalad.primitives.base import EMPTY
 from intervalad.tracing.non_finite import NonFinite
-from intervalad.tracing.source import Line, current_line, refusal
+from intervalad.tracing.source import Line, current_line, definition, refusal
 
 MAX_NODES = 20_000_000
 
@@ -33,11 +32,18 @@ class Recorder:
         self.fillable = fillable
         # The truth nodes on which some path forked.
         self.branches: set[int] = set()
+        # For each path, the value of each of its forks.
+        self.routes: list[dict[int, bool]] = []
         self.marks: dict[str, int] = {}
         # A bare `except` can swallow the exception, but not this.
         self.refused: TraceError | None = None
         self.wants_fillable = self.met_narrow_floats = self.met_chance = self.met_try = False
-        self.met_pandas = False
+        self.met_pandas = self.met_roots = False
+        # See `number_types`.
+        self.forks_on_types = self.wants_forks_on_types = False
+        self.sometimes_whole: set[int] = set()
+        self.sometimes_whole_arrays: list[Any] = []
+        self.narrow_integers: set[np.dtype[Any]] = set()
         # Whether the arms of branches are merged, or else may be in a later attempt.
         self.merging = self.may_merge = self.wants_merging = False
         self.merged: Any = None  # the values from the last merge
@@ -45,7 +51,7 @@ class Recorder:
         # Whether an error arose after a fork, and a point that takes that path if one is known.
         self.failed_on_branch = False
         self.witness: Floats | None = None
-        self.outermost: FrameType | None = None
+        self.function: Any = None
         # These are set by `recording`, whose parts build on this one.
         self.path: Any = None
         self.domains: Any = None
@@ -117,6 +123,10 @@ class Recorder:
         lo, hi = self.builder.constants[node].tolist()
         return lo if self.builder.ops[node] == CONSTANT and lo == hi else None
 
+    def line(self) -> Line | None:
+        """The user's running line, or the first of their function once that has returned."""
+        return current_line() or definition(self.function)
+
     def undefined(self) -> int:
         """A node that is defined nowhere."""
         return self.operation("sqrt", self.constant(-1.0))
@@ -164,9 +174,9 @@ def refuse(
     problem: str, rewrite: str, cause: Exception | None = None, line: Line | None = None
 ) -> NoReturn:
     """Stop the recording, and remember why."""
-    error = refusal(problem, rewrite, line or current_line())
-    error.__cause__ = cause
     recorder = ACTIVE.get()
+    error = refusal(problem, rewrite, line or (recorder.line() if recorder else current_line()))
+    error.__cause__ = cause
     if recorder is not None and recorder.refused is None:
         recorder.refused = error
     raise error

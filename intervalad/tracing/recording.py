@@ -1,6 +1,5 @@
 """Turn a bound function into a graph."""
 
-import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +8,16 @@ import numpy as np
 from intervalad.errors import TraceError
 from intervalad.graph.nodes import Graph
 from intervalad.tracing.binding import BoundFunction
-from intervalad.tracing.check import check_against_plain, sample_points
+from intervalad.tracing.check import check_against_plain
 from intervalad.tracing.complex_numbers import is_complex
 from intervalad.tracing.domains import Domains
+from intervalad.tracing.operations import nodes_of
 from intervalad.tracing.paths import Result, explore, not_repeatable
 from intervalad.tracing.recorder import ACTIVE, Box, Recorder
-from intervalad.tracing.source import PANDAS_REWRITE, origin, refusal
+from intervalad.tracing.sampling import sample_points
+from intervalad.tracing.source import PANDAS_REWRITE, definition, origin, refusal
 from intervalad.tracing.stand_ins import StandIns
-from intervalad.tracing.values import from_nodes, nodes_of
+from intervalad.tracing.values import from_nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +92,10 @@ def trace(
 
 
 def _next_attempt(failed: Recorder) -> Recorder | None:
-    """A recorder that may do better: with fillable arrays, with merged arms, or with all paths."""
+    """A recorder that may do better: with fillable arrays, with merged arms, or with more paths."""
     recorder = Recorder(len(failed.box[0]), failed.box, failed.fillable or failed.wants_fillable)
-    if recorder.fillable != failed.fillable:
+    recorder.forks_on_types = failed.forks_on_types or failed.wants_forks_on_types
+    if recorder.fillable != failed.fillable or recorder.forks_on_types != failed.forks_on_types:
         recorder.merging, recorder.may_merge = failed.merging, failed.may_merge
     elif failed.may_merge and failed.wants_merging:
         recorder.merging = True
@@ -111,7 +113,7 @@ def _record(recorder: Recorder, bound: BoundFunction, vector: bool, trusted: boo
         result = bound.call(x) if trusted else bound.call(x, recorder.stand_ins)
         return _result_nodes(result, recorder, vector)
 
-    recorder.domains, recorder.outermost = Domains(recorder), sys._getframe()
+    recorder.domains, recorder.function = Domains(recorder), bound.function
     token = ACTIVE.set(recorder)
     try:
         outputs = explore(run)
@@ -121,7 +123,7 @@ def _record(recorder: Recorder, bound: BoundFunction, vector: bool, trusted: boo
         return outputs
     finally:
         ACTIVE.reset(token)
-        recorder.outermost = recorder.stand_ins = None
+        recorder.stand_ins = None
 
 
 def _result_nodes(result: Any, recorder: Recorder, vector: bool) -> Result:
@@ -179,7 +181,7 @@ def _explained(error: Exception, bound: BoundFunction, recorder: Recorder) -> Ba
         f"with traced values, one of its paths raises {error!r}",
         "If plain numbers get past this line, write it with arithmetic and NumPy's functions."
         + (f" {PANDAS_REWRITE}" if recorder.met_pandas else ""),
-        line,
+        line or definition(bound.function),
     )
     explained.__cause__ = error
     return explained

@@ -1,6 +1,7 @@
 """Tell the user's code from libraries, and point at the user's line."""
 
 import dis
+import inspect
 import linecache
 import os
 import site
@@ -9,10 +10,13 @@ import sysconfig
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from types import CodeType, FrameType
+from typing import Any
 
 from intervalad.errors import TraceError
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# These files call the user's function. Frames beyond theirs are a solver's, wherever it lives.
+_CALLERS = [os.path.join(os.path.dirname(__file__), f) for f in ("binding.py", "recording.py")]
 _STANDARD = (os.path.dirname(os.__file__) + os.sep, "<frozen")
 LIBRARIES = ("numpy", "scipy", "pandas", "numba", "mpmath", "matplotlib", "tqdm")
 
@@ -38,10 +42,10 @@ def is_users(filename: str) -> bool:
     return not filename.startswith((_PACKAGE, *_STANDARD))
 
 
-def user_frames(outermost: FrameType | None = None) -> Iterator[FrameType]:
-    """The user's running frames inside `outermost`, from the innermost."""
+def user_frames() -> Iterator[FrameType]:
+    """The running frames of the recorded function, from the innermost."""
     frame: FrameType | None = sys._getframe(1)
-    while frame is not None and frame is not outermost:
+    while frame is not None and frame.f_code.co_filename not in _CALLERS:
         if is_users(frame.f_code.co_filename):
             yield frame
         frame = frame.f_back
@@ -54,9 +58,9 @@ def guarded_offsets(code: CodeType) -> frozenset[int]:
     return frozenset(offset for entry in entries for offset in range(entry.start, entry.end))
 
 
-def may_catch(outermost: FrameType | None) -> bool:
+def may_catch() -> bool:
     """Whether the user's code might catch an exception that was raised now."""
-    return any(frame.f_lasti in guarded_offsets(frame.f_code) for frame in user_frames(outermost))
+    return any(frame.f_lasti in guarded_offsets(frame.f_code) for frame in user_frames())
 
 
 def origin(error: BaseException) -> tuple[Line | None, bool]:
@@ -64,7 +68,9 @@ def origin(error: BaseException) -> tuple[Line | None, bool]:
     line, deliberate, step = None, False, error.__traceback__
     while step is not None:
         code = step.tb_frame.f_code
-        if is_users(code.co_filename):
+        if code.co_filename in _CALLERS:
+            line, deliberate = None, False
+        elif is_users(code.co_filename):
             line = code.co_filename, step.tb_lineno
             deliberate = dis.opname[code.co_code[step.tb_lasti]] == "RAISE_VARARGS"
         step = step.tb_next
@@ -74,6 +80,13 @@ def origin(error: BaseException) -> tuple[Line | None, bool]:
 def current_line() -> Line | None:
     """The innermost line of the user's that is running."""
     return next(((frame.f_code.co_filename, frame.f_lineno) for frame in user_frames()), None)
+
+
+def definition(function: Any) -> Line | None:
+    """The first line of a function, for a fault that no single line of it has."""
+    function = inspect.unwrap(getattr(function, "func", function))
+    code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
+    return (code.co_filename, code.co_firstlineno) if code and is_users(code.co_filename) else None
 
 
 def library_entry() -> str | None:

@@ -10,20 +10,19 @@ from typing import Any
 import numpy as np
 
 from intervalad.tracing.domains import is_nan, nan_mask, not_finite
-from intervalad.tracing.recorder import active, refuse
-from intervalad.tracing.values import (
+from intervalad.tracing.operations import (
     as_array,
     cast,
     choose,
     exact,
-    from_nodes,
     kind_of,
     nodes_of,
+    only_where,
     op,
-    settled,
-    varies,
     widest,
 )
+from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.values import from_nodes, settled, varies
 
 _LARGEST_POWN = 2**52
 
@@ -146,6 +145,16 @@ def _box_cox(x: Any, power: Any) -> Any:
     return choose(power == 0, op("log", x), (op("pow", x, power) - 1) / power)
 
 
+def _huber(delta: Any, r: Any) -> Any:
+    tail = delta * (op("abs", r) - op("div", delta, 2))
+    return only_where(delta < 0, np.inf, choose(abs(r) <= delta, op("square", r) / 2, tail))
+
+
+def _pseudo_huber(delta: Any, r: Any) -> Any:
+    value = op("square", delta) * (op("sqrt", 1 + op("square", op("div", r, delta))) - 1)
+    return only_where(delta > 0, value, only_where(delta < 0, np.inf, 0.0))
+
+
 def _ndtr(x: Any) -> Any:
     return op("erfc", -x / op("sqrt", 2.0)) / 2
 
@@ -216,10 +225,6 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "boxcox1p": lambda x, power: _box_cox(op("add", x, 1), power),
     "cosm1": lambda x: -2 * op("square", op("sin", x / 2)),
     "exprel": lambda x: choose(x == 0, 1.0, op("expm1", x) / x),
-    "huber": lambda delta, r: choose(
-        abs(r) <= delta, op("square", r) / 2, delta * (op("abs", r) - op("div", delta, 2))
-    ),
-    "pseudo_huber": lambda delta, r: (
-        op("square", delta) * (op("sqrt", 1 + op("square", op("div", r, delta))) - 1)
-    ),
+    "huber": _huber,
+    "pseudo_huber": _pseudo_huber,
 }

@@ -1,24 +1,19 @@
-"""Traced scalars and arrays, and how plain data become nodes.
+"""Traced scalars and arrays.
 
 An array holds *cells*: complex numbers whose imaginary part is one more than a node, or zero for a
 plain number that sits in the real part. NumPy itself then does all indexing, viewing, padding and
 joining, so aliases behave as they do in the plain function.
 """
 
-import math
-import numbers
 import zlib
 from collections.abc import Callable, Iterator
-from decimal import Decimal
-from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from intervalad.graph.nodes import Nodes
-from intervalad.primitives import Primitive
-from intervalad.tracing.recorder import ACTIVE, Recorder, active, refuse
+from intervalad.tracing.recorder import ACTIVE, Recorder, active
 
 Cells = NDArray[np.complex128]
 
@@ -27,7 +22,6 @@ KINDS = "bif"
 DTYPES: dict[str, np.dtype[Any]] = {"b": np.dtype(bool), "i": np.dtype(int), "f": np.dtype(float)}
 _OBJECT = np.dtype(object)
 _SEQUENCES = (list, tuple)
-_EXACT_INTEGERS = 2**53
 
 
 class Traced:
@@ -40,7 +34,7 @@ class Traced:
     kind: str
     recorder: Recorder
     cells: Any
-    native = False
+    native: bool | None = False
 
     if TYPE_CHECKING:
 
@@ -51,6 +45,12 @@ class Traced:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.cells.shape
+
+    @shape.setter
+    def shape(self, shape: Any) -> None:
+        view = self.cells.view()
+        view.shape = shape
+        self.cells = view
 
     @property
     def ndim(self) -> int:
@@ -66,11 +66,15 @@ class Traced:
 
 
 class Scalar(Traced):
-    """One node. It is `native` where the plain function would hold a Python number, not NumPy's."""
+    """One node.
+
+    It is `native` where the plain function would hold a Python number, not NumPy's. That is `None`
+    where it depends on the variables, as for `max(x[0], 0.0)`.
+    """
 
     __slots__ = ("native", "node")
 
-    def __init__(self, recorder: Recorder, node: int, kind: str = "f", native: bool = False):
+    def __init__(self, recorder: Recorder, node: int, kind: str = "f", native: bool | None = False):
         self.recorder, self.node, self.kind, self.native = recorder, node, kind, native
 
     @property
@@ -82,12 +86,13 @@ class Scalar(Traced):
 
 
 class Array(Traced):
-    """A mutable array of cells."""
+    """A mutable array of cells. One that would be a pandas Series has its index as `labels`."""
 
-    __slots__ = ("cells",)
+    __slots__ = ("cells", "labels")
 
     def __init__(self, recorder: Recorder, cells: Cells, kind: str = "f") -> None:
         self.recorder, self.cells, self.kind = recorder, cells, kind
+        self.labels: Any = None
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -112,11 +117,14 @@ class Selection(Array):
     def __init__(self, full: Array, mask: Array) -> None:
         self.recorder, self.kind, self.full, self.mask = full.recorder, full.kind, full, mask
         self.settled: Cells | None = None
+        self.labels = None
 
     @property
     def cells(self) -> Cells:
         if self.settled is None:
-            self.settled = self.full.cells[settled(self.mask)]
+            mask, labels = settled(self.mask), self.full.labels
+            self.settled = self.full.cells[mask]
+            self.labels = None if labels is None else labels[mask]
         return self.settled
 
 
@@ -125,6 +133,11 @@ def is_lazy(value: Any, mask: Array | None = None) -> bool:
     if type(value) is not Selection or value.settled is not None:
         return False
     return mask is None or np.array_equal(mask.cells, value.mask.cells)
+
+
+def is_native(value: Any) -> bool | None:
+    """Whether the plain function would hold a Python number; `None` if at some points only."""
+    return value.native if type(value) is Scalar else type(value) in (float, int, bool)
 
 
 def is_traced(value: object) -> bool:
@@ -200,191 +213,3 @@ def from_nodes(nodes: Nodes | int, kind: str = "f") -> Any:
         cells.imag = nodes + 1
         return Array(active(), cells, kind)
     return Scalar(active(), int(nodes), kind)
-
-
-def as_array(value: Any) -> Array:
-    """Any numbers, traced or not, as an array. An `Array` is returned itself."""
-    if isinstance(value, Array):
-        active(value.recorder)
-        return value
-    if isinstance(value, Scalar):
-        return Array(active(value.recorder), value.cells, value.kind)
-    recorder = active()
-    if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, np.float64}:
-        parts = [as_array(part) for part in value]
-        return Array(recorder, np.array([part.cells for part in parts]), widest(*parts))
-    if hasattr(value, "lo") and hasattr(value, "hi"):
-        if not (np.isfinite(value.lo).all() and np.isfinite(value.hi).all()):
-            refuse("a constant Interval is empty or unbounded", "Give it finite ends.")
-        return as_array(from_nodes(recorder.constants(np.asarray(value.lo), np.asarray(value.hi))))
-    if isinstance(value, Traced):
-        not_a_number(1j)
-    if isinstance(value, np.matrix | np.ma.MaskedArray):
-        refuse(f"a {type(value).__name__} meets a traced value", "Convert it to a plain array.")
-    recorder.met_pandas |= hasattr(value, "iloc")
-    data = np.asarray(value)
-    kind = data.dtype.kind.replace("u", "i")
-    if kind == "f" and data.itemsize < 8:
-        recorder.met_narrow_floats = True
-    if (
-        kind == "b"
-        or (kind == "f" and data.itemsize <= 8)
-        or (kind == "i" and (np.abs(data, dtype=float) < _EXACT_INTEGERS).all())
-    ):
-        return Array(recorder, data.astype(complex), kind)
-    if data.ndim == 0:
-        element = data.item()
-        return as_array(element if isinstance(element, Scalar) else _enclosed(element))
-    flat = as_array(list(data.flat))
-    return Array(recorder, flat.cells.reshape(data.shape), flat.kind)
-
-
-def _enclosed(number: Any) -> Scalar:
-    """A constant that may not be a float, between the floats on either side of it."""
-    if not isinstance(number, numbers.Real | Decimal) or not hasattr(number, "as_integer_ratio"):
-        not_a_number(number)
-    try:
-        exact = Fraction(*number.as_integer_ratio())
-        near = float(exact)
-    except (OverflowError, ValueError):
-        refuse("a constant is NaN or beyond the range of floats", "Rescale the problem.")
-    lo = near if near <= exact else math.nextafter(near, -math.inf)
-    hi = near if near >= exact else math.nextafter(near, math.inf)
-    recorder = active()
-    return Scalar(recorder, recorder.constant(lo, hi), "i" if isinstance(number, int) else "f")
-
-
-def not_a_number(value: Any) -> NoReturn:
-    refuse(
-        f"a value of type {type(value).__name__} stands where a real number is needed",
-        "Compute with real numbers and arrays of them.",
-    )
-
-
-def nodes_of(value: Any, recorder: Recorder) -> Nodes | int:
-    """The nodes of any numbers, with new constants for the plain ones."""
-    cls = type(value)
-    if cls is Scalar and value.recorder is recorder:
-        return value.node
-    if cls is float or cls is np.float64 or (cls is int and abs(value) <= _EXACT_INTEGERS):
-        return recorder.constant(float(value))
-    if cls is np.ndarray and value.dtype == float and value.ndim:
-        return recorder.constants(value)
-    cells = as_array(value).cells
-    if cells.ndim == 0:
-        return int(cells.imag) - 1 if cells.imag else recorder.constant(float(cells.real))
-    nodes = cells.imag.astype(np.int32)
-    if np.count_nonzero(nodes) < nodes.size:
-        is_plain = nodes == 0
-        if is_plain.all():
-            return recorder.constants(cells.real)
-        nodes[is_plain] = recorder.constants(cells.real[is_plain]) + 1
-    return nodes - 1
-
-
-def kind_of(value: Any) -> str:
-    if isinstance(value, Traced):
-        return value.kind
-    if isinstance(value, float):
-        return "f"
-    return "i" if type(value) is int else as_array(value).kind
-
-
-def widest(*values: Any) -> str:
-    """The kind that holds all the values."""
-    return max(map(kind_of, values), key=KINDS.index, default="f")
-
-
-def op(name: str, *args: Any, kind: str = "f") -> Any:
-    """Record a primitive on numbers of any sort, with broadcasting."""
-    recorder = ACTIVE.get() or active()
-    nodes: list[Any] = [nodes_of(arg, recorder) for arg in args]
-    for arg in nodes:
-        if type(arg) is not int:
-            return from_nodes(recorder.operations(name, *nodes), kind)
-    return Scalar(recorder, recorder.operation(name, *nodes), kind)
-
-
-def apply(primitive: Primitive, *args: Any) -> Any:
-    """Record a primitive on traced values, numbers and intervals, with broadcasting."""
-    return op(primitive.name, *args)
-
-
-def exact(value: Any) -> Any:
-    """The value with a node for every element, so that no arithmetic on it is done in floats."""
-    return from_nodes(nodes_of(value, active()), kind_of(value))
-
-
-def choose(truth: Any, yes: Any, no: Any) -> Any:
-    """`np.where` for a truth value. Where that is a plain constant, the other arm is dropped."""
-    kind, mask = widest(yes, no), as_array(truth)
-    cells = np.where(mask.cells.real != 0, as_array(yes).cells, as_array(no).cells)
-    if varies(mask):
-        cells = np.where(mask.cells.imag != 0, op("where", truth, yes, no).cells, cells)
-    return from_cells(cells if cells.ndim else cells[()], kind, mask.recorder)
-
-
-def cast(value: Any, dtype: Any) -> Any:
-    """`astype`, without a copy if the kind stays."""
-    if dtype is None or np.dtype(dtype) == object:
-        return value
-    dtype, kind = np.dtype(dtype), kind_of(value)
-    if dtype.kind not in KINDS or dtype.itemsize < {"b": 1, "i": 4, "f": 8}[dtype.kind]:
-        refuse(f"a cast to {dtype} changes the function", "Keep traced values in float64.")
-    if dtype.kind == kind:
-        return value
-    if not varies(value):
-        return Array(active(), np.asarray(settled(value), dtype).astype(complex), dtype.kind)
-    if dtype.kind == "b":
-        return value != 0
-    if kind == "f":
-        return op("trunc", value, kind="i")
-    return from_nodes(nodes_of(value, active()), dtype.kind)
-
-
-def rearranged(function: Callable[..., Any], value: Any, *args: Any, **options: Any) -> Any:
-    """Apply a NumPy function that only moves elements about."""
-    array = as_array(value)
-    options = {name: settled(option) for name, option in options.items()}
-    moved = function(array.cells, *settled(args), **options)
-    if isinstance(moved, list | tuple):
-        return type(moved)(from_cells(part, array.kind, array.recorder) for part in moved)
-    return from_cells(moved, array.kind, array.recorder)
-
-
-def separator(value: Any, name: str) -> Any:
-    """Mark an intermediate value as a separator, to be verified when the function is recorded.
-
-    A separator is a value through which alone its variables reach the result. A false mark is a
-    `TraceError` that names it. Solvers find separators without marks.
-
-    Parameters
-    ----------
-    value : float, Interval or array
-        Each element of an array is marked, as ``name[0]``, ``name[1]`` and so on.
-    name : str
-        What reports call it.
-
-    Returns
-    -------
-    value
-        Unchanged.
-
-    Examples
-    --------
-    >>> import intervalad as ia
-    >>> ia.separator(2.5, "radius")
-    2.5
-    """
-    if not isinstance(name, str):
-        raise TypeError(f"name must be a string, got {name!r}")
-    if ACTIVE.get() is not None and varies(value):
-        recorder = active()
-        for index, node in np.ndenumerate(nodes_of(value, recorder)):
-            label = unique = f"{name}{list(index) or ''}"
-            # A name used again, as in a loop, is numbered.
-            count = 1
-            while recorder.marks.setdefault(unique, int(node)) != node:
-                count += 1
-                unique = f"{label}#{count}"
-    return value

@@ -1,6 +1,5 @@
 """Making, reshaping, joining and choosing."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,24 +8,11 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import UFUNC_METHODS, rule, store
 from intervalad.tracing.domains import is_nan, not_finite
-from intervalad.tracing.paths import explore
+from intervalad.tracing.number_types import before_writing, note_new_array
+from intervalad.tracing.operations import as_array, cast, choose, exact, op, rearranged, widest
 from intervalad.tracing.recorder import active
 from intervalad.tracing.ufuncs import irrational, truth_of
-from intervalad.tracing.values import (
-    Array,
-    Traced,
-    as_array,
-    cast,
-    choose,
-    exact,
-    from_nodes,
-    nodes_of,
-    op,
-    rearranged,
-    settled,
-    varies,
-    widest,
-)
+from intervalad.tracing.values import Array, Traced, settled, varies
 
 _MOVERS = (
     "reshape ravel transpose matrix_transpose swapaxes moveaxis rollaxis squeeze expand_dims flip "
@@ -97,12 +83,21 @@ def _array(
 ) -> Any:  # fmt: skip
     array = as_array(cast(as_array(value), dtype))
     cells = np.array(array.cells, copy=copy, order=order, ndmin=ndmin)
-    return array if cells is array.cells else Array(array.recorder, cells, array.kind)
+    is_same = cells is array.cells and array.labels is None
+    array = array if is_same else Array(array.recorder, cells, array.kind)
+    if dtype is None and array is not value:
+        note_new_array(array)
+    return array
 
 
-@rule("asarray asanyarray ascontiguousarray", aliases=True)
+@rule("asarray asanyarray", aliases=True)
 def _asarray(value: Any, dtype: Any = None, order: Any = None, *, copy: Any = None) -> Any:
     return _array(value, dtype, copy=copy, order=order)
+
+
+@rule("ascontiguousarray", aliases=True)
+def _contiguous(value: Any, dtype: Any = None) -> Any:
+    return _array(value, dtype, copy=None, order="C", ndmin=1)
 
 
 @rule("full")
@@ -117,6 +112,8 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 @rule("full_like")
 def _full_like(like: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     like = as_array(like)
+    if dtype is None:
+        before_writing(like)  # its type is handed on
     return _full(like.shape if shape is None else shape, fill_value, dtype or like.dtype)
 
 
@@ -145,6 +142,12 @@ def _logspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True, base:
     return base ** _linspace(start, stop, num, endpoint)
 
 
+@rule("geomspace")
+def _geomspace(start: Any, stop: Any, num: int = 50, endpoint: bool = True) -> Any:
+    ratio = exact(stop) / start
+    return start * np.exp(np.multiply.outer(_linspace(0, 1, num, endpoint), np.log(ratio)))
+
+
 @rule("append")
 def _append(arr: Any, values: Any, axis: int | None = None) -> Any:
     return _join(lambda cells: np.append(cells[0], cells[1], axis), [arr, values])
@@ -158,10 +161,15 @@ def _insert(arr: Any, obj: Any, values: Any, axis: int | None = None) -> Any:
 
 @rule("block")
 def _block(arrays: Any) -> Any:
-    def cells(part: Any) -> Any:
-        return [cells(inner) for inner in part] if type(part) is list else as_array(part).cells
+    blocks: list[Array] = []
 
-    return Array(active(), np.block(cells(arrays)))
+    def cells(part: Any) -> Any:
+        if type(part) is list:
+            return [cells(inner) for inner in part]
+        blocks.append(as_array(part))
+        return blocks[-1].cells
+
+    return Array(active(), np.block(cells(arrays)), widest(*blocks))
 
 
 @rule("pad")
@@ -203,12 +211,18 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 @rule("piecewise")
 def _piecewise(x: Any, condlist: Any, funclist: Any, *args: Any, **options: Any) -> Any:
     x = as_array(x)
-    conditions = condlist if isinstance(condlist, list | tuple) else [condlist]
-    pieces = [f(x, *args, **options) if callable(f) else f for f in funclist]
-    result = pieces.pop() if len(pieces) == len(conditions) + 1 else 0
-    for condition, piece in zip(conditions, pieces, strict=True):
-        result = _where(condition, piece, result)
-    return cast(np.broadcast_to(as_array(result), x.shape).copy(), x.dtype)
+    conditions = truth_of(as_array(condlist)).reshape(-1, x.size)
+    if len(funclist) == len(conditions) + 1:
+        conditions = np.vstack([conditions, ~np.any(conditions, axis=0)])
+    flat = x.ravel()
+    result = _full_like(flat, 0)
+    for condition, piece in zip(conditions, funclist, strict=True):
+        # A function sees its own elements only, which matters if it takes their mean, say.
+        if not callable(piece):
+            result[condition] = piece
+        elif varies(condition) or condition.any():
+            result[condition] = piece(flat[condition], *args, **options)
+    return result.reshape(x.shape)
 
 
 @rule("clip")
@@ -232,7 +246,7 @@ def _round(a: Any, decimals: int = 0) -> Any:
     return op("rint", a * scale) / scale if decimals > 0 else op("rint", a / scale) * scale
 
 
-rule("fix")(partial(op, "trunc"))
+rule("fix")(lambda x: np.trunc(exact(x)))
 rule("sinc")(lambda x: op("sinc", irrational(np.pi) * x))
 
 
@@ -261,16 +275,6 @@ def _apply_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **options: A
     flat = as_array([func1d(row, *args, **options) for row in rows.reshape(-1, rows.shape[-1])])
     results = flat.reshape(rows.shape[:-1] + flat.shape[1:])
     return results if results.ndim < rows.ndim else np.moveaxis(results, rows.ndim - 1, axis)
-
-
-def vectorized(function: Callable[..., Any], *args: Any) -> Any:
-    """`np.vectorize`. The paths of each element are joined apart, so they do not multiply."""
-    arrays = np.broadcast_arrays(*map(as_array, args))
-    nodes = [
-        explore(lambda row=row: nodes_of(function(*row), active()))  # type: ignore[misc]
-        for row in zip(*map(np.ravel, arrays), strict=True)
-    ]
-    return from_nodes(np.array(nodes, np.int32).reshape(arrays[0].shape))
 
 
 def _outer(ufunc: np.ufunc, a: Any, b: Any) -> Any:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from intervalad.tracing.dispatch import attempt, unsupported
+from intervalad.tracing.operations import choose, exact, only_where, op
 from intervalad.tracing.recorder import active
 from intervalad.tracing.rules.factorizations import solve_triangular
 from intervalad.tracing.rules.linear_algebra import cholesky
 from intervalad.tracing.ufuncs import UFUNCS, irrational
-from intervalad.tracing.values import as_array, choose, exact, op, settled, varies
+from intervalad.tracing.values import settled, varies
 
 
 def _xlogy(x: Any, y: Any) -> Any:
@@ -28,7 +29,15 @@ def _log_pi(times: float) -> Any:
 # In standard form: the log of the density or mass on the support, and the distribution function.
 _DENSITIES: dict[str, tuple[Callable[..., Any], Callable[..., Any] | None]] = {
     "norm": (lambda z: -(z**2 + _log_pi(2)) / 2, UFUNCS["ndtr"]),
-    "laplace": (lambda z: -abs(z) - op("log", 2), None),
+    "halfnorm": (lambda z: -(z**2 + _log_pi(0.5)) / 2, lambda z: op("erf", z / op("sqrt", 2))),
+    "laplace": (
+        lambda z: -abs(z) - op("log", 2),
+        lambda z: choose(z > 0, 1 - np.exp(-z) / 2, np.exp(z) / 2),
+    ),
+    "skewnorm": (lambda z, a: -(z**2 + _log_pi(0.5)) / 2 + UFUNCS["log_ndtr"](a * z), None),
+    "invgamma": (lambda z, a: -(a + 1) * np.log(z) - 1 / z - _gammaln(a), None),
+    "rayleigh": (lambda z: np.log(z) - z**2 / 2, lambda z: -np.expm1(-(z**2) / 2)),
+    "pareto": (lambda z, b: np.log(b) - (b + 1) * np.log(z), lambda z, b: 1 - z**-b),
     "cauchy": (
         lambda z: -np.log1p(z**2) - _log_pi(1), lambda z: 0.5 + np.arctan(z) / irrational(np.pi)
     ),
@@ -58,7 +67,21 @@ _DENSITIES: dict[str, tuple[Callable[..., Any], Callable[..., Any] | None]] = {
         lambda z, c: np.log(c) + _xlogy(c - 1, z) - z**c, lambda z, c: -np.expm1(-(z**c))
     ),
 }  # fmt: skip
+# The log of `1 - cdf` on the support, without the cancellation of that formula in the tail.
+_LOG_TAILS: dict[str, Callable[..., Any]] = {
+    "norm": lambda z: UFUNCS["log_ndtr"](-z),
+    "lognorm": lambda z, s: UFUNCS["log_ndtr"](-np.log(z) / s),
+    "logistic": lambda z: -np.logaddexp(0, z),
+    "expon": lambda z: -z,
+    "rayleigh": lambda z: -(z**2) / 2,
+    "pareto": lambda z, b: -b * np.log(z),
+    "weibull_min": lambda z, c: -(z**c),
+}
 _MASSES: dict[str, Callable[..., Any]] = {
+    "geom": lambda k, p: _xlogy(k - 1, 1 - p) + np.log(p),
+    "nbinom": lambda k, n, p: (
+        _gammaln(exact(n) + k) - _gammaln(k + 1) - _gammaln(n) + n * np.log(p) + _xlogy(k, 1 - p)
+    ),
     "poisson": lambda k, mu: _xlogy(k, mu) - _gammaln(k + 1) - mu,
     "bernoulli": lambda k, p: _xlogy(k, p) + _xlogy(1 - k, 1 - p),
     "binom": lambda k, n, p: (
@@ -69,48 +92,49 @@ _MASSES: dict[str, Callable[..., Any]] = {
         + _xlogy(n - k, 1 - p)
     ),
 }
-
-
-def only_where(truth: Any, value: Any, otherwise: Any) -> Any:
-    """`np.where`, with no choice left on the tape if the box decides it."""
-    truth = as_array(truth)
-    nodes = truth.cells.imag.astype(np.int32) - 1
-    lo, hi = truth.recorder.ranges(np.maximum(nodes, 0))
-    cells = np.where((nodes >= 0) & (lo == hi), lo, truth.cells)
-    return choose(type(truth)(truth.recorder, cells, "b"), value, otherwise)
+_METHODS = ("pdf", "logpdf", "pmf", "logpmf", "cdf", "logcdf", "sf", "logsf")
 
 
 def _continuous(family: Any, method: str, x: Any, shapes: Any, loc: Any, scale: Any) -> Any:
     log_density, cdf = _DENSITIES[family.name]
     z = (exact(x) - loc) / scale
     before, after = z < family.a, z > family.b
+    if family.name in ("lognorm", "rayleigh", "invgamma"):  # their formulas have a pole at 0
+        before = z <= 0
     if method in ("pdf", "logpdf"):
         value = log_density(z, *map(exact, shapes)) - op("log", scale)
         value, outside = (np.exp(value), 0.0) if method == "pdf" else (value, -np.inf)
         if np.isfinite([family.a, family.b]).any():
             value = only_where(before | after, outside, value)
+    elif method == "sf" and family.name == "norm":
+        value = UFUNCS["ndtr"](-z)
+    elif method in ("sf", "logsf") and family.name in _LOG_TAILS:
+        value = _LOG_TAILS[family.name](z, *map(exact, shapes))
+        value = only_where(z <= family.a, 0.0, value) if np.isfinite(family.a) else value
+        value = np.exp(exact(value)) if method == "sf" else value
     elif cdf is not None and method in ("cdf", "sf", "logcdf", "logsf"):
-        if family.name == "norm":  # symmetry avoids cancellation in the tail
-            value = cdf(-z if method.endswith("sf") else z)
-        else:
-            value = only_where(before, 0.0, only_where(after, 1.0, cdf(z, *map(exact, shapes))))
-            value = 1 - value if method.endswith("sf") else value
+        value = cdf(z, *map(exact, shapes))
+        if np.isfinite([family.a, family.b]).any():
+            value = only_where(z <= family.a, 0.0, only_where(after, 1.0, value))
+        value = 1 - value if method.endswith("sf") else value
         value = np.log(exact(value)) if method.startswith("log") else value
     else:
         unsupported(f"scipy.stats.{family.name}.{method}")
-    for parameter in (*shapes, scale):
+    for parameter in [scale] if family.name == "skewnorm" else [*shapes, scale]:
         value = only_where(np.greater(parameter, 0), value, np.nan)
     return value
 
 
 def _discrete(family: Any, method: str, k: Any, shapes: Any, loc: Any, scale: Any) -> Any:
     k = np.asarray(settled(k)) - settled(loc)
-    most = {"poisson": np.inf, "bernoulli": 1}.get(family.name) or settled(shapes[0])
-    if method not in ("pmf", "logpmf") or np.any((k < 0) | (k > most) | (k % 1 != 0)):
+    most = settled(shapes[0]) if family.name == "binom" else family.b
+    if method not in ("pmf", "logpmf") or np.any((k < family.a) | (k > most) | (k % 1 != 0)):
         unsupported(f"scipy.stats.{family.name}.{method}, or a count outside its support,")
     rate = exact(shapes[-1])
     value = _MASSES[family.name](k * 1.0, *shapes[:-1], rate)
     valid = rate >= 0 if family.name == "poisson" else (rate >= 0) & (rate <= 1)
+    if family.name == "nbinom":
+        valid = valid & np.greater(shapes[0], 0)
     return only_where(valid, np.exp(value) if method == "pmf" else value, np.nan)
 
 
@@ -131,10 +155,14 @@ class Distribution:
             args, options = (*args, *self._args), self._options | options
             if not varies([*args, *options.values()]):
                 return plain(*settled(args), **{k: settled(v) for k, v in options.items()})
+            if keyword := next((key for key in ("x", "k") if key in options), None):
+                args = (options.pop(keyword), *args)
             if family.name not in _DENSITIES | _MASSES or not args:
                 unsupported(f"scipy.stats.{family.name}.{name}")
             names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
             given = {"loc": 0, "scale": 1} | dict(zip(names, args[1:], strict=False)) | options
+            if name not in _METHODS or given.keys() != set(names) or len(args) > len(names) + 1:
+                unsupported(f"scipy.stats.{family.name}.{name}")
             *shapes, loc, scale = (given[key] for key in names)
             formula = _continuous if family.name in _DENSITIES else _discrete
             return attempt(name, formula, family, name, args[0], shapes, loc, scale)

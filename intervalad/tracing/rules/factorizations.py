@@ -8,9 +8,10 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import rule
 from intervalad.tracing.domains import raises_where_undefined
+from intervalad.tracing.operations import as_array, cast, exact, op
 from intervalad.tracing.rules.linear_algebra import cholesky, solve, square_matrix
 from intervalad.tracing.unordered import Unordered
-from intervalad.tracing.values import Array, as_array, cast, exact, op, varies
+from intervalad.tracing.values import Array, varies
 
 # SciPy's options that allow it to save work, and leave the result as it is.
 _HINTS = {"overwrite_a", "overwrite_b", "check_finite"}

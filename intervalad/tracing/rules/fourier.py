@@ -7,9 +7,10 @@ import numpy as np
 
 from intervalad.tracing.complex_numbers import Complex, is_complex, split
 from intervalad.tracing.dispatch import rule
+from intervalad.tracing.operations import as_array, choose, exact, op
 from intervalad.tracing.recorder import active
 from intervalad.tracing.ufuncs import irrational
-from intervalad.tracing.values import as_array, choose, exact, op, settled
+from intervalad.tracing.values import settled
 
 
 def _waves(rows: int, columns: int, n: int) -> tuple[Any, Any]:

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from intervalad.tracing.dispatch import rule
+from intervalad.tracing.operations import as_array, cast, exact, nodes_of
 from intervalad.tracing.reachability import reach
 from intervalad.tracing.recorder import active, refuse
-from intervalad.tracing.values import as_array, cast, exact, nodes_of
 
 _EPSILON = float(np.finfo(float).eps)
 # Rounding moves LAPACK's singular values, so they must clear the cut-off by this factor.

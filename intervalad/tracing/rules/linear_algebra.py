@@ -1,15 +1,16 @@
 """Products, norms, and the determinants and solutions of small systems."""
 
 import string
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from intervalad.tracing.dispatch import rule
 from intervalad.tracing.domains import raises_where_undefined
+from intervalad.tracing.operations import as_array, cast, exact, op, rearranged, widest
 from intervalad.tracing.ufuncs import UFUNCS
-from intervalad.tracing.values import Array, as_array, cast, exact, op, settled, varies, widest
+from intervalad.tracing.values import DTYPES, Array, is_lazy, settled, varies
 
 # Expansion by minors needs no pivots, and so no branches, but costs n * 2**n.
 _LARGEST_EXPANSION = 8
@@ -104,6 +105,8 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
     terms = [t.replace("...", spare[len(spare) - n :]) for t, n in zip(terms, spans, strict=True)]
     output = output.replace("...", spare)
     letters = output + "".join(sorted(set("".join(terms)) - set(output)))
+    if len(arrays) == 1 and letters == output:  # NumPy gives a view
+        return rearranged(lambda cells: np.einsum(subscripts, cells), arrays[0])
     product: Any = None
     for k, (array, term) in enumerate(zip(arrays, terms, strict=True)):
         # With nothing to sum, NumPy's own einsum only takes diagonals and orders the axes.
@@ -114,7 +117,7 @@ def _einsum(subscripts: str, *operands: Any, optimize: Any = False) -> Any:
         needed = output + "".join(terms[k + 1 :])
         done = tuple(i for i, c in enumerate(letters) if c not in needed)
         product = np.sum(product, done, keepdims=True)
-    return cast(np.sum(product, tuple(range(len(output), len(letters)))), product.dtype)
+    return cast(np.sum(product, tuple(range(len(output), len(letters)))), DTYPES[widest(*arrays)])
 
 
 @rule("convolve")
@@ -135,11 +138,22 @@ def _correlate(a: Any, v: Any, mode: str = "valid") -> Any:
     return _convolve(a, as_array(v)[::-1], mode)
 
 
+def _signal(flips: bool, a: Any, b: Any, mode: str = "full", method: str = "auto") -> Any:
+    """SciPy's versions, whose "same" is the length of the first, even if that is the shorter."""
+    (m,), (n,) = np.shape(a), np.shape(b)
+    b = as_array(b)[::-1] if flips else b
+    return _convolve(a, b)[(n - 1) // 2 :][:m] if mode == "same" else _convolve(a, b, mode)
+
+
+rule("convolve fftconvolve oaconvolve", "scipy.signal")(partial(_signal, False))
+rule("correlate", "scipy.signal")(partial(_signal, True))
+
+
 @rule("polyval")
 def _polyval(p: Any, x: Any) -> Any:
     first, *others = getattr(p, "coeffs", p)
     x = as_array(x) if isinstance(x, list | tuple) else x
-    result = first * exact(np.ones(np.shape(x)))
+    result = first * (np.ones_like(x) if is_lazy(x) else exact(np.ones(np.shape(x))))
     for coefficient in others:
         result = result * x + coefficient
     return result

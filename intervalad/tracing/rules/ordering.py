@@ -9,8 +9,9 @@ import numpy as np
 
 from intervalad.tracing.dispatch import rule
 from intervalad.tracing.domains import nan_mask
+from intervalad.tracing.operations import as_array, cast, choose, exact, op
 from intervalad.tracing.rules.reductions import rows_along
-from intervalad.tracing.values import as_array, choose, exact, op, settled, varies
+from intervalad.tracing.values import settled, varies
 
 
 def _network(count: int) -> Iterator[tuple[Any, Any]]:
@@ -59,7 +60,7 @@ rule("percentile")(partial(_quantile, 100))
 
 @rule("median")
 def _median(a: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
-    rows, shape = rows_along(as_array(a), axis, keepdims)
+    rows, shape = rows_along(cast(as_array(a), float), axis, keepdims)
     rows, half = _sorted_rows(rows, np.minimum), len(rows) // 2
     return exact(
         np.reshape(rows[half] if len(rows) % 2 else (rows[half - 1] + rows[half]) / 2, shape)
@@ -94,6 +95,8 @@ def _argsort(a: Any, *, kind: Any = None) -> Any:
 
 @rule("searchsorted")
 def _searchsorted(a: Any, v: Any, side: str = "left") -> Any:
+    if not np.all(np.diff(as_array(a)) >= 0):  # only then does a search count elements
+        raise ValueError("a must be sorted at every point within the bounds")
     v = as_array(_without_nan(v))[..., None]
     return np.sum({"left": operator.gt, "right": operator.ge}[side](v, a), axis=-1)
 
@@ -114,12 +117,15 @@ def interpolate(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -
             raise ValueError("xp must increase at every point within the bounds")
     elif np.any(np.diff(settled(xp)) < 0):
         raise ValueError("xp must increase")
-    knots, values = exact(xp), exact(fp)
+    knots, values = cast(exact(xp), float), cast(exact(fp), float)
     slopes = np.diff(values) / np.diff(knots)
     if not varies(xp) and not varies(x):
-        at = np.clip(settled(x), settled(xp[0]), settled(as_array(xp)[-1]))
-        k = np.clip(np.searchsorted(settled(xp), at, "right") - 1, 0, len(slopes) - 1)
-        result = values[k] + slopes[k] * (at - knots[k])
+        table = np.asarray(settled(xp))
+        at = np.clip(np.asarray(settled(x)), table[0], table[-1])
+        k = np.searchsorted(table, at, "right") - 1
+        # A knot needs no slope, and a repeated one has none.
+        rise = slopes[np.minimum(k, len(slopes) - 1)] * (at - knots[k])
+        result = choose(at == table[k], values[k], values[k] + rise)
     elif not varies(xp) and np.all(np.diff(settled(xp)) > 0):
         # A sum of ramps is visibly continuous, which a choice among pieces is not.
         ramps = np.clip(as_array(x)[..., None], knots[:-1], knots[1:]) - knots[:-1]

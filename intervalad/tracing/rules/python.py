@@ -2,6 +2,7 @@
 
 import builtins
 import math
+import sys
 from collections.abc import Callable
 from functools import partial, reduce
 from itertools import islice
@@ -12,24 +13,24 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import elementwise, rule
 from intervalad.tracing.domains import DomainError, nan_mask, raises_where_undefined
-from intervalad.tracing.output import as_text, quietly, refuse_text
-from intervalad.tracing.protocols import native, python_int
-from intervalad.tracing.recorder import active
-from intervalad.tracing.source import may_catch
-from intervalad.tracing.unordered import in_any_order
-from intervalad.tracing.values import (
-    Array,
-    Scalar,
-    Traced,
+from intervalad.tracing.number_types import must_fork, one_of
+from intervalad.tracing.operations import (
     as_array,
     cast,
     choose,
     exact,
-    fillable,
+    kind_of,
+    nodes_of,
     op,
-    varies,
     widest,
 )
+from intervalad.tracing.output import as_text, quietly, refuse_text
+from intervalad.tracing.paths import MAX_PATHS
+from intervalad.tracing.protocols import native, python_int
+from intervalad.tracing.recorder import active
+from intervalad.tracing.source import may_catch
+from intervalad.tracing.unordered import in_any_order
+from intervalad.tracing.values import Array, Scalar, Traced, fillable, is_lazy, is_native, varies
 
 _TOTAL = (
     "sin cos tan atan:arctan atan2:arctan2 sinh cosh tanh asinh:arcsinh exp exp2 expm1 cbrt erf "
@@ -54,7 +55,7 @@ def _scalar(value: Any) -> Any:
 def _raise_on_overflow(ufunc: str, x: Any) -> None:
     """Real numbers do not overflow, but code that catches `math`'s error must see it."""
     recorder = active()
-    if recorder.met_try and may_catch(recorder.outermost):
+    if recorder.met_try and may_catch():
         size = abs(x) if ufunc.endswith("h") else x
         if size > _LARGEST_ARGUMENTS[ufunc]:
             raise OverflowError("math range error") from DomainError()
@@ -113,7 +114,7 @@ def _extreme(plain: Callable[..., Any], name: str, *args: Any, **options: Any) -
     listed: Any = list if options.get("key") else in_any_order
     values = listed(args[0]) if len(args) == 1 else args
     numbers = all(isinstance(v, Scalar | float | int | np.integer) for v in values)
-    if options.get("key") is not None or not args or not numbers or not varies(values):
+    if options.get("key") or not (args and numbers and varies(values)) or must_fork(values):
         return plain(values, **options)
 
     def keep(best: Any, challenger: Any) -> Any:
@@ -122,16 +123,17 @@ def _extreme(plain: Callable[..., Any], name: str, *args: Any, **options: Any) -
         nan = nan_mask(challenger)
         return result if nan is None else choose(nan, best, result)
 
-    result = reduce(keep, values)
-    return native(result) if all(getattr(v, "native", True) for v in values) else result
+    return one_of(int(nodes_of(reduce(keep, values), active())), values)
 
 
 def _sorted(values: Any, **options: Any) -> Any:
     values = list(values) if options.get("key") else in_any_order(values)
     numbers = all(isinstance(v, Scalar | float) for v in values) and varies(values)
-    if options.get("key") is not None or not numbers or nan_mask(values) is not None:
+    if options.get("key") or not numbers or must_fork(values) or nan_mask(values) is not None:
         return sorted(values, **options)
-    return list(np.sort(as_array(values)))[:: -1 if options.get("reverse") else 1]
+    nodes = np.ravel(nodes_of(np.sort(as_array(values)), active())).tolist()
+    types = list({(kind_of(v), is_native(v)): v for v in values}.values())
+    return [one_of(node, types) for node in nodes][:: -1 if options.get("reverse") else 1]
 
 
 def _fromiter(iter: Any, dtype: Any, count: int = -1) -> Any:
@@ -139,6 +141,13 @@ def _fromiter(iter: Any, dtype: Any, count: int = -1) -> Any:
     if not varies(values) or len(values) < count:
         return fillable(np.fromiter(values, dtype, count))
     return cast(as_array(values), dtype)
+
+
+def _len(value: Any) -> Any:
+    # A short selection is settled instead, as code that asks for its length often indexes it too.
+    if is_lazy(value) and 2**value.mask.size >= MAX_PATHS:
+        return native(np.sum(value.mask))
+    return len(value)
 
 
 def _fsum(values: Any) -> Any:
@@ -192,6 +201,14 @@ def _originals(classes: Any) -> Any:
     return vars(classes).get("_stands_in_for", classes) if isinstance(classes, type) else classes
 
 
+def _super(*args: Any) -> Any:
+    """`super`. It must skip the original class too, which follows its copy in the method order."""
+    if not args:
+        frame = sys._getframe(1)
+        args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
+    return super(_originals(args[0]), *args[1:])
+
+
 def _isinstance(value: Any, classes: Any) -> bool:
     if isinstance(value, Traced):
         return issubclass(_plain_type(value), classes)
@@ -225,6 +242,8 @@ REPLACEMENTS: dict[int, Any] = {
     id(builtins.max): partial(_extreme, max, "maximum"),
     id(builtins.min): partial(_extreme, min, "minimum"),
     id(np.fromiter): _fromiter,
+    id(builtins.super): _super,
+    id(builtins.len): _len,
     id(builtins.sorted): _sorted,
     id(builtins.isinstance): _isinstance,
     id(builtins.type): _TypeType("type", (type,), {"original": type}),
@@ -232,3 +251,4 @@ REPLACEMENTS: dict[int, Any] = {
     id(math.fsum): _fsum,
     **{id(cls.original): cls for cls in (_FLOAT, _INT, _COMPLEX, _FLOAT64)},  # type: ignore[attr-defined]
 }
+BUILTINS = {name: REPLACEMENTS.get(id(value), value) for name, value in vars(builtins).items()}

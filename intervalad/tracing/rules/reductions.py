@@ -8,29 +8,25 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
 from intervalad.tracing.dispatch import UFUNC_METHODS, rule
-from intervalad.tracing.domains import is_nan, nan_mask
-from intervalad.tracing.recorder import active, refuse
-from intervalad.tracing.source import PANDAS_REWRITE
-from intervalad.tracing.ufuncs import truth_of
-from intervalad.tracing.values import (
-    Array,
+from intervalad.tracing.domains import is_nan, nan_mask, raises_where
+from intervalad.tracing.operations import (
     as_array,
     cast,
     choose,
     exact,
-    from_nodes,
-    is_lazy,
     nodes_of,
     rearranged,
-    varies,
     widest,
 )
+from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.source import PANDAS_REWRITE
+from intervalad.tracing.ufuncs import truth_of
+from intervalad.tracing.values import DTYPES, Array, from_nodes, is_lazy, varies
 
 _PRIMITIVE_OF = {
     "add": "add", "multiply": "mul", "maximum": "maximum", "minimum": "minimum",
     "logical_and": "minimum", "logical_or": "maximum", "logaddexp": "logaddexp",
 }  # fmt: skip
-_NEUTRAL = {"maximum": -np.inf, "minimum": np.inf}
 
 
 def rows_along(a: Any, axis: Any, keepdims: bool) -> tuple[Any, tuple[int, ...]]:
@@ -48,17 +44,45 @@ def _refuse_skipped_nan(a: Any) -> None:
         refuse("it reduces values that may be NaN, and may be a pandas Series", PANDAS_REWRITE)
 
 
+def _spread_mask(selection: Any) -> tuple[Any, Any]:
+    """The whole array behind a selection, and whether each of its elements is selected."""
+    full, mask = selection.full, selection.mask
+    mask = mask.reshape(mask.shape + (1,) * (full.ndim - mask.ndim))
+    return full, np.broadcast_to(mask, full.shape)
+
+
+def _extreme_of_selected(ufunc: np.ufunc, values: Any, selected: Any) -> Any:
+    """Each round keeps one of each pair. What is not selected may be undefined, so is not read."""
+    _refuse_skipped_nan(choose(selected, values, 0))
+    values, selected = exact(np.ravel(values)), exact(np.ravel(selected))
+    raises_where(~np.any(selected), ValueError("no element is selected"))
+    while len(values) > 1:
+        half = (len(values) + 1) // 2  # an element in the middle meets itself
+        (a, b), (has_a, has_b) = ((part[:half], part[-half:]) for part in (values, selected))
+        values, selected = choose(has_a, choose(has_b, ufunc(a, b), a), b), has_a | has_b
+    return values[0]
+
+
 def _reduce(
     ufunc: np.ufunc, a: Any, axis: Any = 0, dtype: Any = None, *, keepdims: bool = False,
     initial: Any = None, where: Any = True,
 ) -> Any:  # fmt: skip
     name, recorder = ufunc.__name__, active()
-    if is_lazy(a) and axis is None and where is True and not keepdims and name not in _NEUTRAL:
-        a, where = a.full, a.mask.reshape(a.mask.shape + (1,) * (a.full.ndim - a.mask.ndim))
+    if is_lazy(a) and axis is None and where is True and not keepdims:
+        if name in ("maximum", "minimum") and initial is None and dtype is None:
+            return _extreme_of_selected(ufunc, *_spread_mask(a))
+        if ufunc.identity is not None:
+            a, where = _spread_mask(a)
     a = truth_of(as_array(a)) if name.startswith("logical") else cast(as_array(a), dtype)
+    if a.kind == "b" and dtype is not None and name == "add":
+        ufunc, name = np.logical_or, "logical_or"
     kind = widest(a, 0) if name in ("add", "multiply") else a.kind
+    if initial is not None and kind != "f":
+        initial = cast(as_array(initial), DTYPES[kind])[()]
     if where is not True:
-        a = choose(where, a, _NEUTRAL.get(name, ufunc.identity))
+        if ufunc.identity is None and name not in ("maximum", "minimum", "fmax", "fmin"):
+            raise TypeError("`where` needs a value that changes nothing")
+        a = choose(where, a, initial if ufunc.identity is None else ufunc.identity)
     _refuse_skipped_nan(a)
     rows, shape = rows_along(np.asarray(nodes_of(a, recorder)), axis, keepdims)
     if not len(rows):
@@ -79,9 +103,9 @@ def _reduce(
 
 
 def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = 0, dtype: Any = None) -> Any:
-    a = cast(exact(a), dtype)
+    a = cast(exact(a), bool if ufunc.__name__.startswith("logical") else dtype)
     _refuse_skipped_nan(a)
-    if a.kind == "b" and ufunc in (np.add, np.multiply):
+    if a.kind == "b" and dtype is None and ufunc in (np.add, np.multiply):
         a = cast(a, int)
     totals: list[Any] = []
     for row in np.ravel(a) if axis is None else np.moveaxis(a, axis, 0):
@@ -119,7 +143,7 @@ def _mean(
         count = np.size(a) // max(np.size(total), 1)
     else:
         count = np.sum(np.broadcast_to(where, np.shape(a)), axis, keepdims=keepdims)
-    return total / (count - ddof if ddof else count)
+    return cast(total / (np.maximum(count - ddof, 0) if ddof else count), dtype)
 
 
 @rule("var")
@@ -127,7 +151,11 @@ def _var(
     a: Any, axis: Any = None, dtype: Any = None, *, ddof: float = 0, keepdims: bool = False,
     where: Any = True,
 ) -> Any:  # fmt: skip
-    a = cast(exact(a), dtype)
+    if dtype is not None and np.dtype(dtype) != float:
+        raise TypeError(f"dtype={dtype!r}")
+    if is_lazy(a) and axis is None and where is True and not keepdims:
+        a, where = _spread_mask(a)
+    a = exact(a)
     deviations = a - _mean(a, axis, keepdims=True, where=where)
     return _mean(deviations**2, axis, keepdims=keepdims, where=where, ddof=ddof)
 

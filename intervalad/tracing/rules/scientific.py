@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from intervalad.tracing.dispatch import attempt, rule
-from intervalad.tracing.rules.distributions import Distribution, MultivariateNormal, only_where
+from intervalad.tracing.operations import as_array, exact, only_where, op, rearranged
+from intervalad.tracing.rules.distributions import Distribution, MultivariateNormal
 from intervalad.tracing.rules.linear_algebra import norm
 from intervalad.tracing.rules.ordering import interpolate, piecewise
-from intervalad.tracing.values import as_array, exact, op, rearranged, settled, varies
+from intervalad.tracing.values import settled, varies
 
 
 @rule("logsumexp", "scipy.special")

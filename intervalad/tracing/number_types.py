@@ -1,0 +1,85 @@
+"""Values whose type in the plain function depends on the variables, as that of `max(0, x[0])`.
+
+The tape has one float for such a value. Where the type would matter, the recording starts again
+with a path for each type, or is refused.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from intervalad.tracing.operations import kind_of, nodes_of, widest
+from intervalad.tracing.recorder import active, refuse
+from intervalad.tracing.values import Array, Scalar, is_native
+
+_KEEP_WHOLE = {"add", "sub", "mul", "neg", "abs", "square", "pown", "minimum", "maximum", "where"}
+_MAKE_WHOLE = {"floor", "ceil", "trunc", "rint", "sign", "less", "less_equal", "equal"}
+
+
+def one_of(node: int, arms: Sequence[Any]) -> Scalar:
+    """The traced value of a node that is one of the arms at each point."""
+    recorder, natives, kind = active(), set(map(is_native, arms)), widest(*arms)
+    if kind == "f" and any(kind_of(arm) != "f" for arm in arms):
+        recorder.sometimes_whole.add(node)
+    return Scalar(recorder, node, kind, natives.pop() if len(natives) == 1 else None)
+
+
+def must_fork(arms: Sequence[Any]) -> bool:
+    """Whether a choice among the arms needs a path for each, because their types differ."""
+    kinds = set(map(kind_of, arms))
+    return len(kinds) > 1 and ("b" in kinds or active().forks_on_types)
+
+
+def may_be_whole(values: Any) -> bool:
+    """Whether traced floats may all be ints in the plain function. It errs towards yes."""
+    recorder = active()
+    if not recorder.sometimes_whole:
+        return False
+    pending, seen = np.ravel(nodes_of(values, recorder)).tolist(), set()
+    while pending:
+        if (node := pending.pop()) in seen:
+            continue
+        seen.add(node)
+        name, args = recorder.parts(node)
+        if node in recorder.sometimes_whole or name in _MAKE_WHOLE:
+            continue
+        if name in _KEEP_WHOLE:
+            pending += args
+        elif (number := recorder.number(node)) is None or number % 1:
+            return False
+    return not seen.isdisjoint(recorder.sometimes_whole)
+
+
+def require_one_type() -> None:
+    """Start the recording again, with a path for each type."""
+    active().wants_forks_on_types = True
+    refuse(
+        "an array holds integers at some points and floats at others",
+        "Write 0.0 in place of 0, or pass `dtype=float`.",
+    )
+
+
+def note_new_array(array: Array) -> None:
+    """Remember an array whose dtype NumPy would infer as int at some points."""
+    if array.kind == "f" and array.cells.imag.any() and may_be_whole(array):
+        active().sometimes_whole_arrays.append(array.cells)
+
+
+def before_writing(array: Array) -> None:
+    """An array of ints would truncate what is written to it."""
+    for cells in array.recorder.sometimes_whole_arrays:
+        if np.may_share_memory(cells, array.cells):
+            require_one_type()
+
+
+def refuse_wrapping(result: Any) -> None:
+    """Refuse whole numbers that would wrap around in the narrowest integer type of the data."""
+    recorder = active()
+    lo, hi = recorder.ranges(nodes_of(result, recorder))
+    for dtype in recorder.narrow_integers:
+        if np.any(lo < np.iinfo(dtype).min) or np.any(hi > np.iinfo(dtype).max):
+            refuse(
+                f"it computes with {dtype} integers, which may wrap around",
+                "Convert the data with `.astype(int)` or `.astype(float)`.",
+            )
