@@ -1,6 +1,7 @@
 """The flat arrays behind a tape, and a builder that appends whole arrays of nodes at once."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,6 +54,7 @@ class GraphBuilder:
         self.ops = np.empty(0, np.int32)
         self.args = np.empty((0, MAX_ARITY), np.int32)
         self.constants = np.empty((0, 2))
+        self._grow(n_inputs)
         self.inputs = self._nodes(self._append(INPUT, n_inputs), (n_inputs,))
 
     def constant(self, lo: ArrayLike, hi: ArrayLike | None = None) -> Nodes:
@@ -72,18 +74,31 @@ class GraphBuilder:
             block[..., position] = arg
         return self._nodes(rows, broadcast.shape)
 
-    def apply_one(self, name: str, *args: int) -> int:
+    def apply_one(self, name: str, a: int, b: int = NO_NODE, c: int = NO_NODE) -> int:
         """Append one operation on single nodes, at a fraction of the cost of `apply`."""
-        node = self._append_one(OP_CODES[name])
-        for position, arg in enumerate(args):
-            self.args[node, position] = arg
+        node = self.size
+        if node == len(self._ops):
+            self._grow(1)
+        args, row = self._args, MAX_ARITY * node
+        self._ops[node], args[row], args[row + 1], args[row + 2] = OP_CODES[name], a, b, c
+        self.size = node + 1
         return node
 
     def constant_one(self, lo: float, hi: float) -> int:
         """Append one constant."""
-        node = self._append_one(CONSTANT)
-        self.constants[node, 0], self.constants[node, 1] = lo, hi
+        node = self.size
+        if node == len(self._ops):
+            self._grow(1)
+        self._ops[node], self._constants[2 * node], self._constants[2 * node + 1] = CONSTANT, lo, hi
+        self.size = node + 1
         return node
+
+    def is_operation(self, node: int, name: str, *args: int) -> bool:
+        """Whether the node is this operation on these nodes."""
+        row = MAX_ARITY * node
+        return (
+            self._ops[node] == OP_CODES[name] and tuple(self._args[row : row + len(args)]) == args
+        )
 
     def total(self, nodes: Nodes) -> int:
         """Append the sum of one or more nodes, added in pairs to keep rounding errors small."""
@@ -111,24 +126,23 @@ class GraphBuilder:
             len(self.inputs), self.ops[used], self.args[used], self.constants[used], wanted
         )
 
-    def _append_one(self, op: int) -> int:
-        node = self.size
-        if node == len(self.ops):
-            return self._append(op, 1).start
-        self.ops[node] = op
-        self.size = node + 1
-        return node
-
     def _append(self, op: int, count: int) -> slice:
         rows = slice(self.size, self.size + count)
         if rows.stop > len(self.ops):
-            spare = max(count, self.size, 256)
-            self.ops = np.concatenate([self.ops, np.empty(spare, np.int32)])
-            self.args = np.concatenate([self.args, np.full((spare, MAX_ARITY), NO_NODE, np.int32)])
-            self.constants = np.concatenate([self.constants, np.zeros((spare, 2))])
+            self._grow(count)
         self.ops[rows] = op
         self.size = rows.stop
         return rows
+
+    def _grow(self, count: int) -> None:
+        spare = max(count, self.size, 256)
+        self.ops = np.concatenate([self.ops, np.empty(spare, np.int32)])
+        self.args = np.concatenate([self.args, np.full((spare, MAX_ARITY), NO_NODE, np.int32)])
+        self.constants = np.concatenate([self.constants, np.zeros((spare, 2))])
+        # Single elements are much quicker to write through these flat views.
+        self._ops: Any = self.ops.data
+        self._args: Any = self.args.ravel().data
+        self._constants: Any = self.constants.ravel().data
 
     @staticmethod
     def _nodes(rows: slice, shape: tuple[int, ...]) -> Nodes:

@@ -1,5 +1,6 @@
 """Stand-ins for modules, and for the functions of numerical libraries."""
 
+from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import attempt, call, call_ufunc, find_rule
+from intervalad.tracing.operations import op
 from intervalad.tracing.recorder import ACTIVE
 from intervalad.tracing.rules.python import BUILTINS
 from intervalad.tracing.values import Scalar, fillable, holds
 
 NUMERIC = ("numpy", "scipy", "math", "cmath", "statistics", "uarray")  # the last wraps scipy.fft
+_DEFINED_EVERYWHERE = (np.exp, np.sin, np.cos, np.tanh)
 
 
 def module_of(value: Any) -> str:
@@ -34,6 +37,8 @@ class Library:
     def __init__(self, function: Any, stand_ins: Any, method: str | None = None) -> None:
         self._function, self._stand_ins, self._method = function, stand_ins, method
         self._rule = None if method else find_rule(function)[0]
+        if method is None and any(function is ufunc for ufunc in _DEFINED_EVERYWHERE):
+            self._rule = partial(op, function.__name__)
 
     def __call__(self, *args: Any, **options: Any) -> Any:
         # A shortcut for loops in Python.

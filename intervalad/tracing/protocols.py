@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import (
     attempt,
     call,
@@ -111,14 +112,29 @@ def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
                 theirs = other.native if cls is Scalar else cls is not np.float64
                 pythons = theirs is not False and self.native and theirs
                 if name and not (can_raise and recorder.met_try):
-                    node = nodes_of(other, recorder)
-                    pair = (node, self.node) if reflected else (self.node, node)
-                    return Scalar(recorder, recorder.operation(name, *pair), "f", pythons)
+                    if cls is Scalar and other.recorder is recorder:
+                        node = other.node
+                    else:
+                        node = (
+                            recorder.constant(other) if cls is float else nodes_of(other, recorder)
+                        )
+                    a, b = (node, self.node) if reflected else (self.node, node)
+                    return Scalar(recorder, recorder.operation(name, a, b), "f", pythons)
                 if is_power and cls is not Scalar and other == 2:
                     return Scalar(recorder, recorder.operation("square", self.node), "f", pythons)
             if short == "mul" and self.kind == "i" and cls in (list, tuple):
                 return other * int(self)
         return _operate(ufunc, other, self) if reflected else _operate(ufunc, self, other)
+
+    return method
+
+
+def _unary(name: str, ufunc: np.ufunc) -> Callable[[Any], Any]:
+    def method(self: Any) -> Any:
+        recorder: Any = self.recorder
+        if self.kind == "f" and ACTIVE.get() is recorder:
+            return Scalar(recorder, recorder.operation(name, self.node), "f", self.native)
+        return _operate(ufunc, self)
 
     return method
 
@@ -176,12 +192,11 @@ def _to_numpy(self: Any, dtype: Any = None, copy: Any = None) -> Any:
     return objects.reshape(self.shape)
 
 
-def _missing(self: Any, name: str) -> Any:
-    if name.startswith("_") or not hasattr(
-        np.float64 if type(self) is Scalar else np.ndarray, name
-    ):
-        raise AttributeError(f"a traced value has no attribute {name!r}")
-    return unsupported(f"`.{name}`") if varies(self) else fillable(getattr(settled(self), name))
+def _without_rule(name: str) -> property:
+    def member(self: Any) -> Any:
+        return unsupported(f"`.{name}`") if varies(self) else fillable(getattr(settled(self), name))
+
+    return property(member)
 
 
 def python_int(value: Any) -> Any:
@@ -269,7 +284,6 @@ _FOR_ALL: dict[str, Any] = {
     "__float__": lambda self: refuse_conversion() if varies(self) else float(settled(self)),
     "__hash__": _hash,
     "__format__": lambda self, spec: repr(self),
-    "__getattr__": _missing,
     "__copy__": lambda self: self.copy("K"),
     "__deepcopy__": lambda self, memo: self.copy("K"),
     "reshape": _shaped(np.reshape),
@@ -297,6 +311,8 @@ _FOR_SCALARS: dict[str, Any] = {
         for name in ("floor", "ceil", "trunc")
     },
     **{f"__i{short}__": _binary(short, False) for short in _ARITHMETIC},
+    "__neg__": _unary("neg", np.negative),
+    "__abs__": _unary("abs", np.absolute),
     "__round__": _round,
     "copy": lambda self, order="C": self,
     "is_integer": lambda self: native(self == np.floor(self)),
@@ -334,3 +350,8 @@ def install() -> None:
     for cls, methods in ((Traced, _FOR_ALL), (Scalar, _FOR_SCALARS), (Array, _FOR_ARRAYS)):
         for name, method in methods.items():
             setattr(cls, name, method)
+    # A `__getattr__` could refuse the rest, but would slow the reading of every attribute.
+    for traced, plain in ((Scalar, np.float64), (Array, np.ndarray), (Complex, np.ndarray)):
+        for name in dir(plain):
+            if not (name.startswith("_") or hasattr(traced, name)):
+                setattr(traced, name, _without_rule(name))

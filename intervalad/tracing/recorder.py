@@ -61,17 +61,25 @@ class Recorder:
         self._ranges = np.array(self.box, float)
         self._n_ranges = n
 
-    def operation(self, name: str, *args: int) -> int:
+    def operation(self, name: str, a: int, b: int = NO_NODE, c: int = NO_NODE) -> int:
         """The node for a primitive of single nodes."""
-        node = self._known.get(key := (name, *args))
+        builder = self.builder
+        # Most operations directly follow their newest argument. Those are found again by their
+        # place, which spares a table with an entry for each.
+        following = (a if a > b else b) + 1 if c == NO_NODE else max(a, b, c) + 1
+        if following == builder.size < MAX_NODES and not self.non_finite.infinities:
+            return builder.apply_one(name, a, b, c)
+        node = self._known.get(key := (name, a, b, c))
         if node is None:
             if self.non_finite.infinities:
-                node = self.non_finite.eliminate(name, args)
+                node = self.non_finite.eliminate(name, [n for n in (a, b, c) if n != NO_NODE])
             if node is None:
-                node = self.builder.apply_one(name, *args)
+                if following < builder.size and builder.is_operation(following, name, a, b, c):
+                    node = following
+                else:
+                    self.reserve(1)
+                    node = builder.apply_one(name, a, b, c)
             self._known[key] = node
-            if node >= MAX_NODES:
-                self.reserve(1)
         return node
 
     def operations(self, name: str, *args: Nodes | int) -> Nodes:
@@ -89,7 +97,7 @@ class Recorder:
 
     def constant(self, lo: float, hi: float | None = None) -> int:
         """The node for a number, or for an interval around one."""
-        node = self._known.get(key := (lo, hi))
+        node = self._known.get(key := lo if hi is None else (lo, hi))
         if node is None:
             if not math.isfinite(lo):
                 return self.non_finite.node(lo)

@@ -27,7 +27,7 @@ from intervalad.tracing.operations import (
 from intervalad.tracing.output import as_text, quietly, refuse_text
 from intervalad.tracing.paths import MAX_PATHS
 from intervalad.tracing.protocols import native, python_int
-from intervalad.tracing.recorder import active
+from intervalad.tracing.recorder import ACTIVE, active
 from intervalad.tracing.source import may_catch
 from intervalad.tracing.unordered import in_any_order
 from intervalad.tracing.values import Array, Scalar, Traced, fillable, is_lazy, is_native, varies
@@ -54,19 +54,17 @@ def _scalar(value: Any) -> Any:
 
 def _raise_on_overflow(ufunc: str, x: Any) -> None:
     """Real numbers do not overflow, but code that catches `math`'s error must see it."""
-    recorder = active()
-    if recorder.met_try and may_catch():
-        size = abs(x) if ufunc.endswith("h") else x
-        if size > _LARGEST_ARGUMENTS[ufunc]:
-            raise OverflowError("math range error") from DomainError()
+    if (abs(x) if ufunc.endswith("h") else x) > _LARGEST_ARGUMENTS[ufunc]:
+        raise OverflowError("math range error") from DomainError()
 
 
 def _total(ufunc: str, *args: Any) -> Any:
-    if ufunc in _LARGEST_ARGUMENTS:
+    recorder = ACTIVE.get() or active()
+    if recorder.met_try and ufunc in _LARGEST_ARGUMENTS and may_catch():
         _raise_on_overflow(ufunc, *args)
-    if ufunc in _COMMONEST and len(args) == 1 and type(args[0]) is Scalar:
-        recorder = active(args[0].recorder)
-        return Scalar(recorder, recorder.operation(ufunc, args[0].node), "f", native=True)
+    x = args[0]
+    if ufunc in _COMMONEST and len(args) == 1 and type(x) is Scalar and x.recorder is recorder:
+        return Scalar(recorder, recorder.operation(ufunc, x.node), "f", True)
     return native(elementwise(ufunc, *(_as_float(arg) for arg in args)))
 
 
