@@ -76,7 +76,7 @@ def trace(
     except Exception as error:
         if not explain:
             raise
-        failure = _explained(recorder.refused or error, bound, recorder)
+        failure = recorder.refused or error
     else:
         if recorder.non_finite.sources:
             recorder.non_finite.audit(np.ravel(outputs).tolist(), excluded)
@@ -88,7 +88,8 @@ def trace(
 
             reject_false_marks(graph, recorder.marks)
         return Recording(graph, np.shape(outputs), recorder.marks)
-    raise failure
+    # Outside the handler, so that the user's own exception is not chained to one of ours.
+    raise _explained(failure, bound, recorder)
 
 
 def _next_attempt(failed: Recorder) -> Recorder | None:
