@@ -8,6 +8,9 @@ from intervalad.engine import Floats, kernel
 
 # Just off centre: a minimiser at a round number would else lie in up to 2**n boxes at once.
 _SHARE = 0.4921875
+# A jump or an infinite slope stays in one half of every cut. Unless it is a pole, its variable
+# gives way once it is this much narrower than another, or the others would never be cut.
+_NARROWEST_STEEP = 1 / 16
 
 
 def split(
@@ -23,7 +26,7 @@ def split(
     lo, hi = np.empty((2, problem.n, most))
     parent, uncut = np.empty(most, np.intp), np.empty(boxes.size, bool)
     domain = problem.lo, problem.hi, problem.whole
-    count = _split(boxes.lo, boxes.hi, boxes.owner, weights, *domain, rounds, lo, hi, parent, uncut)
+    count = _split(*boxes, weights, *domain, rounds, lo, hi, parent, uncut)
     if count < len(parent):
         lo, hi, parent = lo[:, :count].copy(), hi[:, :count].copy(), parent[:count]
     return Boxes(lo, hi, boxes.lower[parent], boxes.owner[parent]), uncut
@@ -51,6 +54,7 @@ def _cut_point(lo: float, hi: float) -> float:
 def _split(
     box_lo: Floats,
     box_hi: Floats,
+    lower: Floats,
     owner: Indices,
     weights: Floats,
     domain_lo: Floats,
@@ -62,7 +66,7 @@ def _split(
     parent: Indices,
     uncut: Mask,
 ) -> int:
-    n, count = len(box_lo), 0
+    n, count, shares = len(box_lo), 0, np.empty(len(box_lo))
     for box in range(len(owner)):
         first = count
         for i in range(n):
@@ -71,16 +75,21 @@ def _split(
         count += 1
         for _ in range(rounds[box]):
             for part in range(first, count):
-                chosen, best, left_end, right_end = -1, (-1.0, 0.0), 0.0, 0.0
+                chosen, best, left_end, right_end, widest = -1, (-1.0, 0.0), 0.0, 0.0, 0.0
                 for i in range(n):
                     a, b = lo[i, part], hi[i, part]
-                    score = (b - a) * weights[i, box] if weights[i, box] > 0 else 0.0
-                    if score < best[0]:
-                        continue
                     scale = domain_hi[i, owner[box]] - domain_lo[i, owner[box]]
                     near = max(a, -b, 0.0)
                     share = (b - a) / (scale if scale < np.inf else 1 + near)
-                    rank = (score, share if share < 1e3 else 1e3 + 1 / (1 + near))
+                    shares[i] = share if share < 1e3 else 1e3 + 1 / (1 + near)
+                    if 0 < weights[i, box] < np.inf and lower[box] > -np.inf:
+                        widest = max(widest, min(share, 1.0))
+                for i in range(n):
+                    a, b, weight = lo[i, part], hi[i, part], weights[i, box]
+                    gives_way = weight == np.inf and shares[i] < _NARROWEST_STEEP * widest
+                    rank = ((b - a) * weight if weight > 0 and not gives_way else 0.0, shares[i])
+                    if rank[0] < best[0]:
+                        continue
                     cut = _cut_point(a, b)
                     left, right = (np.floor(cut), np.floor(cut) + 1) if whole[i] else (cut, cut)
                     if whole[i] and abs(cut) >= 2.0**53:
