@@ -28,7 +28,7 @@ from intervalad.primitives.base import (
 )
 from intervalad.processor import check_processor
 from intervalad.rewriting import tighten
-from intervalad.rewriting.poles import factor_out
+from intervalad.rewriting.scales import factor_out, spell_out
 from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
 from intervalad.structure.separators import SeparatorTree
 from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape

@@ -31,6 +31,8 @@ def _gather_factors(view: View, root: int) -> Form | None:
     factors: list[Form] = [-1.0] * powers.pop(-1, 0)
     for node in list(powers):
         name, u = view.names[node], view.args[node][0]
+        if name in _PAIRS and powers[node] > 0 and not powers.get(u):
+            _rescale(view, powers, u, _PAIRS[name][0])
         if name in _PAIRS and powers[node] > 0 and powers.get(u, 0) * _PAIRS[name][0] > 0:
             count = min(powers[node], abs(powers[u]))
             factors.append(("pown", _PAIRS[name][1](u), float(count)))
@@ -46,6 +48,14 @@ def _gather_factors(view: View, root: int) -> Form | None:
     if factors[n_varying:]:
         product = ("mul", product, fold("mul", factors[n_varying:]))
     return ("meet", product, root) if divides else product
+
+
+def _rescale(view: View, powers: defaultdict[int, int], u: int, power: int) -> None:
+    """If `u` is a constant multiple of a factor, as in `p * log(p / q)`, make `u` the factor."""
+    name, (factor, constant, _) = view.names[u], view.args[u]
+    if name in ("mul", "div") and powers.get(factor, 0) * power > 0 and view.number(constant):
+        powers[factor], powers[u] = powers[factor] - power, power
+        powers[constant] += power if name == "div" else -power
 
 
 def _gather_powers(view: View, root: int) -> Form | None:

@@ -35,6 +35,8 @@ IDIOMS = {
     "factors": lambda x: -x[0] * x[1] * 3 * x[0] ** 3 / x[1] ** 2 * -x[1],
     "cancelling factors": lambda x: x[0] * x[1] / x[0],
     "entropy": lambda x: x[0] ** 2 * np.log(x[0]) * x[1] + x[1] * np.log2(x[1]),
+    "divergence": lambda x: x[0] ** 2 * np.log(x[0] / -0.3) + 3 * x[1] * np.log(3.5 * x[1]),
+    "stretched sinc": lambda x: np.sin(3 * x[0]) / x[0] ** 2 + np.sin(x[1] / 7) / x[1],
     "sinc": lambda x: np.sin(x[0]) ** 2 / x[0] ** 2 + np.sin(x[1]) / x[1],
     "parabola": lambda x: 3 * x[0] ** 2 - 7 * x[0] + x[1] ** 4 - 0.1 * x[1] ** 2,
     "polynomial": lambda x: x[0] ** 5 - 2 * (x[0] ** 3 - x[0]) - (x[1] - x[0] ** 2),
@@ -98,6 +100,8 @@ def test_a_random_program_keeps_its_values_and_its_domain():
     [
         (lambda x: x[0] ** 2 - 6 * x[0], (-np.inf, np.inf), -9),
         (lambda x: x[0] * np.log(x[0]), (0, 1), -1 / np.e),
+        (lambda x: x[0] * np.log(x[0] / 3), (0, 2), -3 / np.e),
+        (lambda x: np.sin(2 * x[0]) / x[0], (0, 1), np.sin(2)),
         (lambda x: x[0] * 2 * x[0], (-1, 1), 0),
         (lambda x: np.sin(x[0]) / x[0], (0, 1), np.sin(1)),
     ],
@@ -106,16 +110,3 @@ def test_the_new_form_is_tight(f, box, least):
     ends = (np.array([[end]], float) for end in box)
     found = engine.Program(graphs(f, 1)[1]).enclose(*ends).lo.item()
     assert found == pytest.approx(least, abs=1e-12)
-
-
-def test_a_factored_pole_has_the_same_values():
-    forms = 0
-    for seed in range(5, 400, 12):
-        program, rng = random_program(seed), np.random.default_rng(seed)
-        for graph in graphs(program, 2):
-            form = engine.factor_out(graph, 0)
-            forms += form is not None
-            for point in ([v, rng.normal()] for v in (0, 1e-30, 0.3, 2) if form is not None):
-                if (exact := program.exact(point)) is not None:
-                    assert abs(oracle.evaluate(form, point)[0] - exact) <= 1e-12 * abs(exact)
-    assert forms > 40

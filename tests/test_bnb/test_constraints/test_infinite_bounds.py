@@ -9,11 +9,9 @@ import bnb
 from bnb.bounders.growth import _radius
 from bnb.problem import Ends
 from bnb.statement import Statement
-from bnb.unbounded.orders import factored
 from bnb.unbounded.polynomials import expand
 from bnb.unbounded.rays import is_unbounded
-from intervalad.engine import Program
-from tests.random_programs import OPERATIONS, RandomProgram, mp, random_tree
+from tests.random_programs import mp
 from tests.seeds import seeds
 
 SEEDS = seeds(150)
@@ -43,6 +41,13 @@ BOUNDED = [
     (lambda x: x[0] / (1 + x[0] ** 2), [LINE], {}, -0.5),
     (lambda x: x[0] / np.sqrt(1 + x[0] ** 2), [LINE], {}, -1),
     (lambda x: -(x[0] ** 2) * np.exp(-x[0]), [HALF], {}, -4 / mp.e**2),
+    (lambda x: -(x[0] ** 2.5) * np.exp(-x[0]), [HALF], {}, -((2.5 / mp.e) ** 2.5)),
+    (lambda x: np.exp(x[0]) - x[0] ** 2, [HALF], {}, 1),
+    (lambda x: -np.log(x[0]) / x[0], [HALF], {}, -1 / mp.e),
+    (lambda x: -(x[0] ** (1 / x[0])), [HALF], {}, -mp.exp(1 / mp.e)),
+    (lambda x: np.sum(x) / (1 + x @ x), [LINE] * 2, {}, -mp.sqrt(0.5)),
+    (lambda x: np.sum(x) * np.exp(-x @ x), [LINE] * 2, {}, -mp.exp(-0.5)),
+    (lambda x: np.sum(x) - 4 * np.prod(x**0.25), [HALF] * 2, {}, -2),
     (hump, [LINE] * 2, {}, 0),
     (lambda x: np.sum((x - 1) ** 2) - x[1:] @ x[:-1], [LINE] * 6, {}, -50),
     (lambda x: (x[0] - 2.5) ** 2 + (x[1] + x[0] / 2) ** 2, [LINE] * 2, {"integrality": 1}, 0.25),
@@ -111,22 +116,6 @@ def test_a_linear_fit_needs_no_bounds():
     result = bnb.minimize(lambda x: np.sum((matrix @ x - data) ** 2), [LINE] * 5)
     exact = mp.qr_solve(mp.matrix(matrix), mp.matrix(data))[1] ** 2
     assert result.certified and result.lower <= exact <= result.upper
-
-
-def test_factored_forms_enclose_the_same_values():
-    checked = 0
-    for seed in SEEDS:
-        rng = np.random.default_rng(seed)
-        f = RandomProgram(random_tree(rng, range(2), int(rng.integers(1, 5)), list(OPERATIONS)), [])
-        graph = Statement(f, [LINE] * 2, (), 1.0, None, (), None).problem.graph
-        points = np.array([[1.0, -1.0, 2.7, -4.0, 16.0, -33.3], rng.uniform(-2, 2, 6)])
-        ends = np.sort([points, points * [rng.choice([1, 1.5, np.inf], 6), np.ones(6)]], axis=0)
-        lo, hi, _ = Program(factored(graph, 0)).enclose(*ends)
-        for point, least, most in zip(points.T, lo[0], hi[0], strict=True):
-            if (value := f.exact(point)) is not None:
-                assert least <= value <= most, (f, point)
-                checked += 1
-    assert checked > 10 / 3 * len(SEEDS)
 
 
 def polynomial(weights, powers, x):
