@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from intervalad.errors import UndecidedError
-from intervalad.graph.nodes import OP_NAMES, Floats, Graph
+from intervalad.graph.nodes import OP_NAMES, Floats, Graph, GraphBuilder
 from intervalad.primitives.base import DEFINED, EMPTY
 from intervalad.tracing.binding import BoundFunction
 from intervalad.tracing.reachability import reach, undefined_point
@@ -21,9 +21,12 @@ _MOST_WORK = 20_000_000  # points times nodes
 _MOST_ROUTES = 64
 _MOST_SEARCHES = 6
 _MOST_NODES = 20_000
+_MOST_CHOICES = 32
+_CHOICES = ("maximum", "minimum", "where")
+_IS_CHOICE = np.isin(OP_NAMES, _CHOICES)
 # Without one of these, which are flat in places, a pole is met on no whole region.
-_FLAT = ("maximum", "minimum", "where", "floor", "ceil", "trunc", "rint", "sign", "less")
-_IS_FLAT = np.isin(OP_NAMES, [*_FLAT, "less_equal"])
+_STEPS = ("floor", "ceil", "trunc", "rint", "sign", "less", "less_equal")
+_IS_FLAT = np.isin(OP_NAMES, _CHOICES + _STEPS)
 # Rounding in the plain function is taken to be at most this many widths of the tape's enclosure,
 # which grows with cancellation as that rounding does, plus a relative error.
 _WIDTHS = 1000
@@ -32,7 +35,7 @@ _RELATIVE_WITH_FLOAT32 = 1e-4
 
 _STATE_REWRITE = (
     "Its value must depend on its arguments alone: draw random numbers outside it, and remove "
-    "state kept between calls, tests of types and casts to float32."
+    "state kept between calls, tests of types, `is True` and casts to float32."
 )
 _UNDEFINED_REWRITE = (
     "It gets a number by way of an infinity, a NaN or a complex root. Test the operand first, with "
@@ -66,6 +69,15 @@ def _chosen(features: Any) -> list[int]:
     return [*range(POINTS), *extra[:_MOST_EXTRA_POINTS]]
 
 
+def _choices(graph: Graph, builder: GraphBuilder) -> set[int]:
+    """Truth nodes that tell apart the arms of the last few minima, maxima and `where`s."""
+    found = set()
+    for node in np.flatnonzero(_IS_CHOICE[graph.ops])[-_MOST_CHOICES:].tolist():
+        a, b, _ = graph.args[node].tolist()
+        found.add(a if OP_NAMES[graph.ops[node]] == "where" else builder.apply_one("less", a, b))
+    return found
+
+
 def _on_thin_routes(graph: Graph, box: Box, missed: list[dict[int, bool]]) -> list[Floats]:
     searches = (
         reach(graph.with_outputs(list(route)), list(route.values()), box, hasty=True)
@@ -78,10 +90,11 @@ def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) 
     """Raise `TraceError` if the two differ beyond rounding at a point where both are finite."""
     from intervalad.sweeps.program import Program
 
-    rows, truths, box = len(graph.outputs), list(recorder.branches), recorder.box
+    rows, box, choices = len(graph.outputs), recorder.box, _choices(graph, recorder.builder)
+    truths = list(recorder.branches | choices)
     count = max(POINTS, min(_CANDIDATES, _MOST_WORK // (len(graph) + 50 * bound.n)))
     points = sample_points(bound.n, box, count)
-    program = Program(graph.with_outputs(np.append(graph.outputs, truths)))
+    program = Program(recorder.builder.finish(np.append(graph.outputs, truths)))
     lo, hi, level = program.enclose(points, points)
 
     # Each arm and each path is worth a call, and so is a point where the tape is undefined.
@@ -96,7 +109,11 @@ def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) 
     if len(graph) > _MOST_NODES:
         return
 
-    missed = [route for route, row in zip(routes, taken, strict=True) if not row.any()]
+    missed = [
+        route
+        for route, row in zip(routes, taken, strict=True)
+        if not row.any() and route.keys() <= recorder.branches
+    ]
     is_suspect = (recorder.met_roots or _IS_FLAT[graph.ops].any()) and not undefined.any()
     hole = undefined_point(graph, box) if is_suspect else None
     for point in [*_on_thin_routes(graph, box, missed), *([] if hole is None else [hole])]:

@@ -11,7 +11,7 @@ import numpy as np
 from intervalad.errors import TraceError
 from intervalad.tracing import complex_numbers
 from intervalad.tracing.domains import DomainError, refuse_caught_warnings
-from intervalad.tracing.number_types import refuse_wrapping
+from intervalad.tracing.number_types import note_inferred_type, refuse_wrapping
 from intervalad.tracing.operations import as_array, cast, choose
 from intervalad.tracing.recorder import active, refuse
 from intervalad.tracing.series import common_labels, labelled, labels_of
@@ -141,6 +141,8 @@ def call(function: Any, *args: Any, **options: Any) -> Any:
         return attempt(name, active().stand_ins.copy_function(source), *args, **options)
     out = options.pop("out", None)
     result = attempt(name, found, *args, **options)
+    if type(result) is Array:
+        note_inferred_type(result, [*args, *options.values()])
     if name in _KEEP_LABELS:
         labelled(result, common_labels(*args))
     return result if out is None else store(out, result)
@@ -190,7 +192,9 @@ def elementwise(name: str, *args: Any) -> Any:
                 return _on_whole_arrays(partial(elementwise, name), args, *selection)
             arg = attempt(name, as_array, arg)
         operands.append(arg)
-    result = attempt(name, UFUNCS[name], *operands)
+    result = attempt(name, UFUNCS.get(name) or unsupported(name), *operands)
+    if type(result) is Array:
+        note_inferred_type(result, operands)
     if active().met_try and isinstance(result, Traced) and result.kind == "f":
         refuse_caught_warnings(result)
     if active().narrow_integers and isinstance(result, Traced) and result.kind == "i":

@@ -11,7 +11,7 @@ import numpy as np
 
 from intervalad.tracing.operations import kind_of, nodes_of, widest
 from intervalad.tracing.recorder import active, refuse
-from intervalad.tracing.values import Array, Scalar, is_native
+from intervalad.tracing.values import Array, Scalar, Traced, is_native
 
 _KEEP_WHOLE = {"add", "sub", "mul", "neg", "abs", "square", "pown", "minimum", "maximum", "where"}
 _MAKE_WHOLE = {"floor", "ceil", "trunc", "rint", "sign", "less", "less_equal", "equal"}
@@ -55,22 +55,45 @@ def require_one_type() -> None:
     """Start the recording again, with a path for each type."""
     active().wants_forks_on_types = True
     refuse(
-        "an array holds integers at some points and floats at others",
+        "a value is an int at some points and a float at others",
         "Write 0.0 in place of 0, or pass `dtype=float`.",
     )
 
 
-def note_new_array(array: Array) -> None:
-    """Remember an array whose dtype NumPy would infer as int at some points."""
-    if array.kind == "f" and array.cells.imag.any() and may_be_whole(array):
-        active().sometimes_whole_arrays.append(array.cells)
+def note_inferred_type(result: Array, sources: Sequence[Any]) -> None:
+    """Remember an array whose dtype NumPy would infer, from its sources, as int at some points."""
+    recorder = result.recorder
+    if recorder.sometimes_whole and result.kind == "f":
+        owner = _owner(result)
+        if not any(map(_makes_floats, sources)) and may_be_whole(result):
+            recorder.sometimes_whole_arrays[id(owner)] = owner
+
+
+def _owner(array: Array) -> Any:
+    return array.cells if array.cells.base is None else array.cells.base
+
+
+def _is_noted(array: Array) -> bool:
+    return id(_owner(array)) in array.recorder.sometimes_whole_arrays
+
+
+def _makes_floats(source: Any) -> bool:
+    """Whether an argument is sure to make the result's dtype a float."""
+    if isinstance(source, list | tuple):
+        return any(map(_makes_floats, source))
+    if isinstance(source, Array):
+        return type(source) is not Array or (source.kind == "f" and not _is_noted(source))
+    if isinstance(source, Traced):
+        return False
+    # A float, an array of them, or a dtype.
+    dtype = getattr(source, "dtype", None)
+    return isinstance(source, float) or source is float or getattr(dtype, "kind", None) == "f"
 
 
 def before_writing(array: Array) -> None:
     """An array of ints would truncate what is written to it."""
-    for cells in array.recorder.sometimes_whole_arrays:
-        if np.may_share_memory(cells, array.cells):
-            require_one_type()
+    if array.recorder.sometimes_whole_arrays and type(array) is Array and _is_noted(array):
+        require_one_type()
 
 
 def refuse_wrapping(result: Any) -> None:

@@ -53,6 +53,10 @@ class Path:
             self._decided[truth] = lo > 0 if lo == hi else self._decide_in_context(truth)
         return self._decided[truth]
 
+    def pin(self, node: int, value: int) -> None:
+        """Note the value of a whole number, which comparisons alone only put within a range."""
+        self._limits[node] = (value, 0), (value, 0)
+
     def _decide_in_context(self, truth: int) -> bool:
         """Use earlier comparisons of the value, so that no `elif` chain seems to fall through."""
         recorder = self._recorder
@@ -132,6 +136,8 @@ def whole_number(value: Scalar) -> int:
     while lo < hi:
         middle = (lo + hi) // 2
         lo, hi = (lo, middle) if value.__le__(middle) else (middle + 1, hi)
+    if type(path := value.recorder.path) is Path:
+        path.pin(value.node, lo)
     return lo
 
 

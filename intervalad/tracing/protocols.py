@@ -40,6 +40,7 @@ _ARITHMETIC = {
     "add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide, "pow": np.power,
     "floordiv": np.floor_divide, "mod": np.remainder, "divmod": np.divmod, "matmul": np.matmul,
     "and": np.bitwise_and, "or": np.bitwise_or, "xor": np.bitwise_xor,
+    "lshift": np.left_shift, "rshift": np.right_shift,
 }  # fmt: skip
 _OTHER_OPERATORS = {
     "lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal,
@@ -51,6 +52,7 @@ _AS_FUNCTIONS = (
     "ravel squeeze swapaxes repeat take diagonal trace nonzero searchsorted"
 )
 _PRIMITIVE_OF = {"add": "add", "sub": "sub", "mul": "mul", "truediv": "div"}
+_CAN_RAISE = ("divide", "floor_divide", "remainder", "divmod", "power")
 _QUICK_OPERANDS = (Scalar, float, int, np.float64)
 _OPERANDS = (Traced, float, int, np.ndarray, list, tuple, range, numbers.Number)
 
@@ -79,14 +81,24 @@ def _operate(ufunc: np.ufunc, *args: Any) -> Any:
         args = tuple(native(a, "i") if kind_of(a) == "b" else a for a in args)
     recorder, result = active(), native(elementwise(name, *args))
     recorder.met_roots |= name == "power" and type(args[1]) is not int
-    if name in ("divide", "floor_divide", "remainder", "power") and recorder.met_try:
+    if name == "divmod":
+        result = tuple(map(native, result))
+    # Uncaught, the error counts too if the divisor is whole, and so may be 0 on a whole region.
+    if name in _CAN_RAISE and (recorder.met_try or _is_traced_whole(args[1])):
         if is_certain:
-            raises_where_undefined(result, ZeroDivisionError("division by zero"), *args)
+            value = result[0] if name == "divmod" else result
+            raises_where_undefined(value, ZeroDivisionError("division by zero"), *args)
         elif may_catch() and _divides_by_zero(name, *args):
             _refuse_either_type("may catch a ZeroDivisionError", "Test the divisor with `if`.")
+    if type(result) is Scalar and result.kind == "b":
+        recorder.branches.add(result.node)  # `is True` would branch on it unseen
     if not is_certain and type(result) is Scalar:
         result.native = None
     return result
+
+
+def _is_traced_whole(value: Any) -> bool:
+    return type(value) is Scalar and value.kind != "f"
 
 
 def _divides_by_zero(name: str, left: Any, right: Any) -> bool:
@@ -111,7 +123,7 @@ def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
             if self.kind == "f" and recorder is ACTIVE.get() and cls in _QUICK_OPERANDS:
                 theirs = other.native if cls is Scalar else cls is not np.float64
                 pythons = theirs is not False and self.native and theirs
-                if name and not (can_raise and recorder.met_try):
+                if name and not (can_raise and (recorder.met_try or _is_traced_whole(other))):
                     if cls is Scalar and other.recorder is recorder:
                         node = other.node
                     else:
@@ -131,8 +143,8 @@ def _binary(short: str, reflected: bool) -> Callable[[Any, Any], Any]:
 
 def _unary(name: str, ufunc: np.ufunc) -> Callable[[Any], Any]:
     def method(self: Any) -> Any:
-        recorder: Any = self.recorder
-        if self.kind == "f" and ACTIVE.get() is recorder:
+        if self.kind == "f":
+            recorder = active(self.recorder)
             return Scalar(recorder, recorder.operation(name, self.node), "f", self.native)
         return _operate(ufunc, self)
 
@@ -207,7 +219,10 @@ def python_int(value: Any) -> Any:
 
 
 def _round(self: Any, digits: int | None = None) -> Any:
-    return python_int(np.rint(self)) if digits is None else np.round(self, digits)
+    if digits is None:
+        return python_int(np.rint(self))
+    rounded = cast(np.round(self, digits), int if self.kind != "f" else None)
+    return Scalar(self.recorder, rounded.node, rounded.kind, self.native)
 
 
 def _shaped(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -250,6 +265,20 @@ class _ByPosition:
     def __getitem__(self, key: Any) -> Any:
         part, labels = _unlabelled(self._series)[key], self._series.labels
         return labelled(part, labels[key]) if labels is not None and type(part) is Array else part
+
+
+class _Flat(Array):
+    """`array.flat`, which can be written to, but whose slices are copies."""
+
+    __slots__ = ()
+
+    def __init__(self, array: Array) -> None:
+        cells = array.cells.ravel()
+        cells.flags.writeable = array.cells.flags.c_contiguous and array.cells.flags.writeable
+        super().__init__(active(array.recorder), cells, array.kind)
+
+    def __getitem__(self, key: Any) -> Any:
+        return _get_item(self, key).copy()
 
 
 def _spread(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -326,7 +355,7 @@ _FOR_ARRAYS: dict[str, Any] = {
     "view": lambda self, *dtype: unsupported("`.view(dtype)`") if dtype else self[...],
     "fill": lambda self, value: set_item(self, ..., value),
     "sort": lambda self, *args, **options: set_item(self, ..., np.sort(self, *args, **options)),
-    "flat": property(lambda self: rearranged(_flat_view, self)),
+    "flat": property(_Flat),
     # A pandas Series that met a traced value has become an array.
     "values": property(_unlabelled),
     "iloc": property(_ByPosition),
@@ -339,19 +368,15 @@ _FOR_ARRAYS: dict[str, Any] = {
 }
 
 
-def _flat_view(cells: Any) -> Any:
-    flat = cells.ravel()
-    flat.flags.writeable = cells.flags.c_contiguous and cells.flags.writeable
-    return flat
-
-
 def install() -> None:
     """Give the traced classes their methods."""
     for cls, methods in ((Traced, _FOR_ALL), (Scalar, _FOR_SCALARS), (Array, _FOR_ARRAYS)):
         for name, method in methods.items():
             setattr(cls, name, method)
     # A `__getattr__` could refuse the rest, but would slow the reading of every attribute.
-    for traced, plain in ((Scalar, np.float64), (Array, np.ndarray), (Complex, np.ndarray)):
+    for traced, plain in (
+        (Scalar, np.float64), (Scalar, int), (Array, np.ndarray), (Complex, np.ndarray)
+    ):  # fmt: skip
         for name in dir(plain):
             if not (name.startswith("_") or hasattr(traced, name)):
                 setattr(traced, name, _without_rule(name))

@@ -30,7 +30,7 @@ class Recorder:
         self.builder = GraphBuilder(n)
         self.box: Box = box if box is not None else (np.full(n, -np.inf), np.full(n, np.inf))
         self.fillable = fillable
-        # The truth nodes on which some path forked.
+        # The truth nodes on which the function may have branched.
         self.branches: set[int] = set()
         # For each path, the value of each of its forks.
         self.routes: list[dict[int, bool]] = []
@@ -42,7 +42,7 @@ class Recorder:
         # See `number_types`.
         self.forks_on_types = self.wants_forks_on_types = False
         self.sometimes_whole: set[int] = set()
-        self.sometimes_whole_arrays: list[Any] = []
+        self.sometimes_whole_arrays: dict[int, Any] = {}
         self.narrow_integers: set[np.dtype[Any]] = set()
         # Whether the arms of branches are merged, or else may be in a later attempt.
         self.merging = self.may_merge = self.wants_merging = False

@@ -8,7 +8,7 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import UFUNC_METHODS, rule, store
 from intervalad.tracing.domains import is_nan, not_finite
-from intervalad.tracing.number_types import before_writing, note_new_array
+from intervalad.tracing.number_types import before_writing
 from intervalad.tracing.operations import as_array, cast, choose, exact, op, rearranged, widest
 from intervalad.tracing.recorder import active
 from intervalad.tracing.ufuncs import irrational, truth_of
@@ -84,10 +84,7 @@ def _array(
     array = as_array(cast(as_array(value), dtype))
     cells = np.array(array.cells, copy=copy, order=order, ndmin=ndmin)
     is_same = cells is array.cells and array.labels is None
-    array = array if is_same else Array(array.recorder, cells, array.kind)
-    if dtype is None and array is not value:
-        note_new_array(array)
-    return array
+    return array if is_same else Array(array.recorder, cells, array.kind)
 
 
 @rule("asarray asanyarray", aliases=True)
@@ -113,7 +110,7 @@ def _full(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
 def _full_like(like: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     like = as_array(like)
     if dtype is None:
-        before_writing(like)  # its type is handed on
+        before_writing(like)  # the fill would be truncated
     return _full(like.shape if shape is None else shape, fill_value, dtype or like.dtype)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from intervalad.tracing.complex_numbers import Complex
 from intervalad.tracing.dispatch import elementwise, rule
 from intervalad.tracing.domains import DomainError, nan_mask, raises_where_undefined
-from intervalad.tracing.number_types import must_fork, one_of
+from intervalad.tracing.number_types import may_be_whole, must_fork, one_of, require_one_type
 from intervalad.tracing.operations import (
     as_array,
     cast,
@@ -100,7 +100,12 @@ for _name, _statistic in {
     "variance": partial(np.var, ddof=1), "stdev": partial(np.std, ddof=1),
 }.items():  # fmt: skip
     rule(_name, "statistics")(lambda data, f=_statistic: f(as_array(list(data))))
-rule("remainder", "math")(lambda x, y: native(x - y * op("rint", op("div", x, y))))
+
+
+@rule("remainder", "math")
+def _remainder(x: Any, y: Any) -> Any:
+    value = native(x - y * op("rint", op("div", x, y)))
+    return raises_where_undefined(value, ValueError("math domain error"), x, y)
 
 
 @rule("isclose", "math")
@@ -209,7 +214,10 @@ def _super(*args: Any) -> Any:
 
 def _isinstance(value: Any, classes: Any) -> bool:
     if isinstance(value, Traced):
-        return issubclass(_plain_type(value), classes)
+        answer = issubclass(_plain_type(value), classes)
+        if type(value) is Scalar and answer != issubclass(int, classes) and may_be_whole(value):
+            require_one_type()
+        return answer
     return (
         isinstance(value, classes.original)
         if isinstance(classes, _NumberType)

@@ -273,6 +273,63 @@ def searches_what_is_not_always_sorted(x):
     return 1.0 * np.searchsorted(np.array([-1.0, 0.0, gap(x), 9.0]), x[1])
 
 
+@faithful
+def hands_on_what_may_be_integers(x):
+    a = (2 * np.hstack([max(0, gap(x)), 1])).copy()
+    b = np.zeros_like(a)
+    b[0] = 0.5
+    return b.sum() + isinstance(max(0, gap(x)), int)
+
+
+@faithful
+def clamps_an_array_of_floats_many_times(x):
+    u = np.zeros(2)
+    for _ in range(30):
+        u = u.copy()
+        u[0] = max(0, x[1] - u[0] / 2)
+    return u.sum()
+
+
+@faithful
+def looks_up_whole_numbers(x):
+    return {True: 1.0, False: 2.0}[gap(x) > 0] + dict.fromkeys(range(-2, 3), 5.0)[int(x[1])]
+
+
+@faithful
+def catches_each_division_by_zero(x):
+    total, size = 0.0, float(abs(x[1]))
+    for divide in (
+        lambda: 1 / round(size, 0),
+        lambda: divmod(5, int(size))[0],
+        lambda: math.remainder(5, int(size)),
+    ):
+        try:
+            total += divide()
+        except (ZeroDivisionError, ValueError):
+            total -= 9
+    return total
+
+
+@faithful
+def drops_a_quotient_that_raises(x):
+    return [x[0], 1.0 / math.floor(x[1])][0]
+
+
+@refused("shift")
+def swallows_what_has_no_rule(x):
+    try:
+        return 1.0 * (int(x[0]) << 1)
+    except Exception:
+        return 0.0
+
+
+@faithful
+def writes_to_a_slice_of_flat(x):
+    a = np.outer(x, x)
+    a.flat[:2][0], a.flat[3] = 7, gap(x)
+    return a.sum()
+
+
 class Pair(typing.NamedTuple):
     rate: float
 
@@ -297,7 +354,7 @@ def plain(f, point):
     try:
         with np.errstate(all="ignore"):
             return float(f(np.array(point)))
-    except ValueError:
+    except (ValueError, ZeroDivisionError):
         return np.nan
 
 
@@ -343,6 +400,8 @@ def compares_the_mean_of_nothing(x):
         reads_its_own_text,
         compares_by_identity,
         compares_the_mean_of_nothing,
+        lambda x: 9.0 if (float(gap(x)) > 0) is False else x[1],
+        lambda x: np.maximum(x[0] - 1.95, 0) * (x.__class__ is np.ndarray),
         takes_the_size_of_a_complex_root,
         takes_the_real_part_of_a_complex_root,
         lambda x: np.exp(-1 / np.maximum(gap(x), 0)),
