@@ -1,5 +1,6 @@
 """Compare a tape with the plain function at a few points. This is a net, not the proof."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from intervalad.graph.nodes import OP_NAMES, Floats, Graph, GraphBuilder
 from intervalad.primitives.base import DEFINED, EMPTY
 from intervalad.tracing.binding import BoundFunction
 from intervalad.tracing.reachability import reach, undefined_point
-from intervalad.tracing.recorder import Box, Recorder
+from intervalad.tracing.recorder import Recorder
 from intervalad.tracing.sampling import POINTS, sample_points
 from intervalad.tracing.source import PANDAS_REWRITE, definition, refusal
 
@@ -78,10 +79,16 @@ def _choices(graph: Graph, builder: GraphBuilder) -> set[int]:
     return found
 
 
-def _on_thin_routes(graph: Graph, box: Box, missed: list[dict[int, bool]]) -> list[Floats]:
+def _on_thin_routes(
+    graph: Graph, recorder: Recorder, missed: list[dict[int, bool]]
+) -> list[Floats]:
+    def is_open(truth: int) -> bool:
+        return bool(np.ptp(recorder.ranges(truth)))
+
+    routes = (route for route in missed if all(map(is_open, route)))
     searches = (
-        reach(graph.with_outputs(list(route)), list(route.values()), box, hasty=True)
-        for route in missed[:_MOST_SEARCHES]
+        reach(graph.with_outputs(list(route)), list(route.values()), recorder.box, hasty=True)
+        for route in islice(routes, _MOST_SEARCHES)
     )
     return [search.witness for search in searches if search.witness is not None]
 
@@ -116,7 +123,7 @@ def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) 
     ]
     is_suspect = (recorder.met_roots or _IS_FLAT[graph.ops].any()) and not undefined.any()
     hole = undefined_point(graph, box) if is_suspect else None
-    for point in [*_on_thin_routes(graph, box, missed), *([] if hole is None else [hole])]:
+    for point in [*_on_thin_routes(graph, recorder, missed), *([] if hole is None else [hole])]:
         column = point[:, None]
         enclosures = [part[:rows] for part in program.enclose(column, column)]
         # A point on a route may lie exactly on a pole, from which floats go on.
