@@ -48,9 +48,9 @@ def test_a_check_of_nothing_is_an_error():
 
 
 def test_a_missing_extra_names_its_command(monkeypatch):
-    monkeypatch.setitem(sys.modules, "hypothesis", None)
-    monkeypatch.delitem(sys.modules, "intervalad.testing")
     monkeypatch.delattr(ia, "testing")
+    monkeypatch.delitem(sys.modules, "intervalad.testing")
+    monkeypatch.setitem(sys.modules, "hypothesis", None)
     with pytest.raises(ImportError, match=r"intervalad\[testing\].* -m pip install .hypothesis"):
         ia.testing  # noqa: B018
 

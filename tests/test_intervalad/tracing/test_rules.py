@@ -12,6 +12,7 @@ import pytest
 from scipy import fft, integrate, interpolate, linalg, optimize, signal, sparse, special, stats
 from scipy.spatial import distance
 
+import intervalad as ia
 from intervalad import Interval, TraceError
 from intervalad.engine import OP_CODES, Program, extract
 from intervalad.tracing.ufuncs import UFUNCS
@@ -148,6 +149,8 @@ def test_expression(expression):
 
 @pytest.mark.parametrize("name", sorted(UFUNCS.keys() - {"clip"}))
 def test_ufunc(name):
+    if name in ("matvec", "vecmat") and not hasattr(np, name):
+        pytest.skip("new in NumPy 2.2")
     ufunc = getattr(np, name, None) or getattr(special, name)
 
     def f(x):
@@ -214,7 +217,6 @@ def test_a_mean_divides_exactly():
         "np.sum(np.linalg.eigvals(np.diag(x)).real * [1, 2])",
         "np.sum(np.linalg.eigvals(np.diag(x)).real * x)",
         "np.abs(np.sqrt(np.linalg.eigvals(np.diag(x)))).max()",
-        "np.unique(x)[0]",
         "np.nextafter(x[0], 1)",
         "np.nan_to_num(x[0] * np.log(x[0]))",
         "integrate.quad(lambda t: t * x[0], 0, 1)[0]",
@@ -231,3 +233,13 @@ def test_a_mean_divides_exactly():
 def test_what_has_no_rule_is_refused(expression):
     with pytest.raises(TraceError, match=r'(?s)cannot record.*File "<string>", line 1'):
         record(eval(f"lambda x: {expression}", dict(NAMES)), [(-1, 1)] * 2)
+
+
+def test_unique_is_followed_through_an_older_numpys_python_and_else_refused():
+    try:
+        tape = ia.record(lambda x: np.unique(x).sum(), 3)
+    except TraceError as error:
+        assert "cannot record" in str(error) and np.lib.NumpyVersion(np.__version__) >= "2.1.0"
+    else:
+        for point, total in (([3, 1, 2], 6), ([2, 2, 5], 7), ([4, 4, 4], 4)):
+            assert total in tape.enclose(ia.Interval(point))
