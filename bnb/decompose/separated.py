@@ -149,7 +149,7 @@ class Separated(Shortcut):
         """Raise the lower bound, and return the outer function's best arguments so far."""
         cut, ranges, run = self.cut, self.ranges, self.run
         lo, hi = ranges.outer_box
-        if cut.needs_every_part:
+        if cut.needs_every_part:  # then f is defined nowhere if one part is
             self._lower[ranges.is_empty.any(axis=0)] = np.inf
         rises = directions(cut.outer.enclose(lo, hi, ranges.owner, order=1))
         self.is_monotone = bool(rises.all())

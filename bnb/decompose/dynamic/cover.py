@@ -42,7 +42,7 @@ def live_hull(tables: Tables, n: int, cutoff: float) -> Ends:
 
 
 def drop_cells_outside(tables: Tables, cover: Cover) -> None:
-    """Kill the cells that meet no range of a cover, which holds every minimiser."""
+    """Kill the cells that meet no range of a cover. The minimisers that it holds stay."""
     for variable, ranges in enumerate(cover):
         cells = values_of(tables, variable)
         reached = ranges[:, 0].searchsorted(cells[:, HI], side="right")

@@ -59,7 +59,8 @@ class DynamicProgram(Shortcut):
 
     Every minimiser has a tuple of cells whose rows are live in all tables. Where it lies on a face
     of the domain, that tuple has the face's own cell. If the infimum is not attained, the same
-    holds for the points of a sequence that tends to it.
+    holds for the points of a sequence that tends to it. After `restrict`, all of this is said only
+    of the minimisers that the cover holds, which may be just one.
     """
 
     has_own_cover = True
