@@ -27,7 +27,7 @@ from intervalad.primitives.base import (
     SMOOTH,
 )
 from intervalad.processor import check_processor
-from intervalad.rewriting import tighten
+from intervalad.rewriting import extended, tighten
 from intervalad.rewriting.scales import factor_out, spell_out
 from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
 from intervalad.structure.separators import SeparatorTree

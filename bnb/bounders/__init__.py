@@ -3,6 +3,7 @@
 from bnb.bounders.contraction import Contraction
 from bnb.bounders.far_field import FarField
 from bnb.bounders.growth import Growth
+from bnb.bounders.jumps import Jumps
 from bnb.bounders.lagrangian import Lagrangian
 from bnb.bounders.least_squares import LeastSquares
 from bnb.bounders.mean_value import MeanValue
@@ -21,6 +22,7 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Monotonicity,
     MeanValue,
     Pole,
+    Jumps,
     Relaxation,
     Growth,
     FarField,

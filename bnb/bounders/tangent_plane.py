@@ -10,7 +10,6 @@ is convex by its composition is proven in one box, which no interval Hessian cou
 need f be continuous: across a jump an operation's slope is unbounded, and its values bound `local`.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -22,7 +21,6 @@ from bnb.search.rule import Rule
 from intervalad.engine import (
     CONSTANT,
     DEFINED,
-    NO_NODE,
     OP_CODES,
     OP_NAMES,
     PRIMITIVES,
@@ -30,6 +28,7 @@ from intervalad.engine import (
     GraphBuilder,
     Nodes,
     Program,
+    extended,
     extract,
     gradient,
     jacobian,
@@ -71,7 +70,9 @@ class TangentPlane(Rule):
 
 def _lowered_plane(problem: Problem) -> Program:
     """From a box and a point in it to f on the box, and the plane's height and slopes."""
-    graph, n = extract(_extended(problem.graph)), problem.n
+    graph, n = problem.graph, problem.n
+    # So `u * log(u)` is defined at zero too. What lies below that function lies below f.
+    graph = extract(extended(graph) if OP_CODES["xlogx"] in graph.ops else graph)
     builder = GraphBuilder(graph.n_inputs + n)
     box, point = np.split(builder.inputs, [graph.n_inputs])
     point = np.concatenate([point, box[n:]])
@@ -89,15 +90,6 @@ def _lowered_plane(problem: Problem) -> Program:
         terms.append(builder.apply(_MUL, adjoints[alike], local))
     height = builder.total(np.concatenate(terms))
     return Program(extract(builder.finish([on_box[graph.outputs[0]], height, *slopes])))
-
-
-def _extended(graph: Graph) -> Graph:
-    """Let `u * log(u)` be defined at zero too. What lies below that function lies below f."""
-    if OP_CODES["xlogx"] not in graph.ops:
-        return graph
-    ops, args, meets = graph.ops.copy(), graph.args.copy(), graph.ops == OP_CODES["meet"]
-    ops[meets], args[meets, 1] = OP_CODES["identity"], NO_NODE  # the new form comes first
-    return replace(graph, ops=ops, args=args)
 
 
 def _curved_nodes(graph: Graph) -> Nodes:

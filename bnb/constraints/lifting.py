@@ -78,7 +78,9 @@ def lift(problem: Problem, cutoff: float = np.inf) -> "Lifting | None":
         return None
     columns, sums, _ = limits
     positive = positive_variables(problem, cutoff)
-    whole = _lift(problem, graph.outputs.tolist(), len(columns) + 10 * problem.n + 40)
+    has_limits = np.isfinite(problem.allowed).any()  # or else it is lifted for the objective alone
+    most_columns = len(columns) + 10 * problem.n + 40 if has_limits else _MOST_COLUMNS
+    whole = _lift(problem, graph.outputs.tolist(), most_columns)
     if whole is not None and (tied := with_logarithms(problem, positive)) is not None:
         larger = _lift(tied, tied.graph.outputs.tolist(), _MOST_COLUMNS)
         problem, whole = (problem, whole) if larger is None else (tied, larger)

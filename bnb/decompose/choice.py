@@ -9,6 +9,7 @@ from bnb.decompose.dynamic import DynamicProgram, confined, find_plan
 from bnb.decompose.guards import Guarded, find_guards
 from bnb.decompose.instances import OneByOne, instance_of
 from bnb.decompose.race import Race
+from bnb.decompose.relaxed import start_relaxed
 from bnb.decompose.separated import Separated
 from bnb.decompose.subproblem import Subproblem
 from bnb.methods.interval import IntervalSearch
@@ -53,7 +54,7 @@ class Chooser:
 def _start_uncut(run: Run) -> Solver:
     problem, start_dense = run.problem, IntervalSearch()._start
     if not problem.is_family:
-        return _start_tables(run) or start_dense(run)
+        return _start_tables(run) or start_relaxed(run, start_dense) or start_dense(run)
     if problem.n > 2 and find_plan(instance_of(problem, 0)):
         return Race(OneByOne(run, _start_uncut), start_dense)
     return start_dense(run)

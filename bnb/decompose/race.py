@@ -35,10 +35,16 @@ class Race(Solver):
 
     The rival's share shrinks with the `depth` of nesting, so that the shares add up to little.
     If `early`, the rival of a small problem starts early, and has its usual share for a while.
+    With a `head_start`, the rival first does that much work alone.
     """
 
     def __init__(
-        self, shortcut: Shortcut, start_rival: Start, depth: int = 0, early: bool = False
+        self,
+        shortcut: Shortcut,
+        start_rival: Start,
+        depth: int = 0,
+        early: bool = False,
+        head_start: float = 0.0,
     ) -> None:
         self.run, self.shortcut, self._start_rival = shortcut.run, shortcut, start_rival
         self._rival: Solver | None = None
@@ -50,6 +56,9 @@ class Race(Solver):
         if early and self._debt < 2 * _SETUP:
             self._debt, self._early_work = USUAL_SHARE * 2 * _STEP, _EARLY_WORK
             self._debt -= _HEAD_START * (n <= 2)
+        self._has_head_start = head_start > 0
+        if self._has_head_start:
+            self._debt = -head_start
         self._last_chance, self._scale = _LAST_CHANCE, 0.5**depth
         self._resumed: list[Part] = []  # kept for the rival, until it starts
 
@@ -98,7 +107,9 @@ class Race(Solver):
 
     def restrict(self, cover: list[Part]) -> None:
         # The rival's early turns are over, or they would starve each short call again.
-        self._resumed, self._early_work, self._debt = cover, 0.0, max(self._debt, _SETUP)
+        self._resumed, self._early_work = cover, 0.0
+        if not self._has_head_start:
+            self._debt = max(self._debt, _SETUP)
         if self.shortcut.has_own_cover:
             self.shortcut.restrict(cover)
             if len(cover) == 1:  # a dense search made it, and leads until it is overtaken

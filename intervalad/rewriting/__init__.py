@@ -4,7 +4,9 @@ A rewrite keeps the function's domain. Where the new form is defined at more poi
 worse, `meet` keeps the old form beside it.
 """
 
-from intervalad.graph.nodes import Graph
+from dataclasses import replace
+
+from intervalad.graph.nodes import NO_NODE, OP_CODES, Graph
 from intervalad.graph.passes import extract
 from intervalad.rewriting.branches import COMMON_TERMS, KINKS
 from intervalad.rewriting.forms import View, replace_nodes
@@ -33,3 +35,13 @@ def tighten(graph: Graph) -> Graph:
                 view = View(extract(replace_nodes(view, found)))
         graph = view.graph
     return fold_constants(graph)
+
+
+def extended(graph: Graph) -> Graph:
+    """Only the new form of each `meet`. That keeps all values, and may add to the domain.
+
+    A `meet` is right only while its two forms agree, so use this before changing any other node.
+    """
+    ops, args, meets = graph.ops.copy(), graph.args.copy(), graph.ops == OP_CODES["meet"]
+    ops[meets], args[meets, 1] = OP_CODES["identity"], NO_NODE
+    return replace(graph, ops=ops, args=args)
