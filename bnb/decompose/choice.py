@@ -28,7 +28,9 @@ class Chooser:
     def start(self, run: Run, depth: int = 0) -> Solver:
         """The solver that the problem's structure calls for."""
         if depth == 0 and not run.all_minimizers and (guards := find_guards(run.problem)):
-            return Race(Guarded(run, guards, self._start_cut), self._start_cut, early=True)
+            # A rival with a head start would often win, with a point that is not on the edge.
+            guarded = Guarded(run, guards, self._start_cut)
+            return Race(guarded, self._start_cut, early=run.problem.n > 2)
         return self._start_cut(run, depth)
 
     def _start_cut(self, run: Run, depth: int = 0) -> Solver:

@@ -24,7 +24,7 @@ def test_a_bound_across_jumps_holds():
     for seed in SEEDS:
         rng = np.random.default_rng(seed)
         f = RandomProgram(random_tree(rng, range(2), int(rng.integers(2, 5)), NAMES), [])
-        graph = engine.tighten(engine.extract(engine.trace(engine.bind(f, 2)).graph))
+        graph = engine.tighten(engine.extract(engine.trace(engine.bind(f, 2), trusted=True).graph))
         problem = Problem(graph, np.full((2, 1), -9.0), np.full((2, 1), 9.0))
         points = np.round(rng.uniform(-3, 3, (2, 60)) * 2) / 2  # where jumps tend to be
         points += rng.choice([0, 1e-9, 0.1], points.shape) * rng.normal(size=points.shape)
