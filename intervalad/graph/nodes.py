@@ -80,7 +80,10 @@ class GraphBuilder:
         if node == len(self._ops):
             self._grow(1)
         args, row = self._args, MAX_ARITY * node
-        self._ops[node], args[row], args[row + 1], args[row + 2] = OP_CODES[name], a, b, c
+        self._ops[node] = OP_CODES[name]
+        args[row], args[row + 1] = a, b
+        if c != NO_NODE:
+            args[row + 2] = c
         self.size = node + 1
         return node
 
@@ -136,12 +139,13 @@ class GraphBuilder:
 
     def _grow(self, count: int) -> None:
         spare = max(count, self.size, 256)
+        # Single elements are much quicker to write through flat views. Each is renewed at once, as
+        # it keeps its old array alive.
         self.ops = np.concatenate([self.ops, np.empty(spare, np.int32)])
-        self.args = np.concatenate([self.args, np.full((spare, MAX_ARITY), NO_NODE, np.int32)])
-        self.constants = np.concatenate([self.constants, np.zeros((spare, 2))])
-        # Single elements are much quicker to write through these flat views.
         self._ops: Any = self.ops.data
+        self.args = np.concatenate([self.args, np.full((spare, MAX_ARITY), NO_NODE, np.int32)])
         self._args: Any = self.args.ravel().data
+        self.constants = np.concatenate([self.constants, np.zeros((spare, 2))])
         self._constants: Any = self.constants.ravel().data
 
     @staticmethod

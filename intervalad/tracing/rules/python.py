@@ -24,9 +24,10 @@ from intervalad.tracing.operations import (
     op,
     widest,
 )
+from intervalad.tracing.operators import native
 from intervalad.tracing.output import as_text, quietly, refuse_text
 from intervalad.tracing.paths import MAX_PATHS
-from intervalad.tracing.protocols import native, python_int
+from intervalad.tracing.protocols import python_int
 from intervalad.tracing.recorder import ACTIVE, active
 from intervalad.tracing.source import may_catch
 from intervalad.tracing.unordered import in_any_order
