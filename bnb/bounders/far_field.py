@@ -55,6 +55,7 @@ class FarField(LimitRule):
                 factors = np.clip([shares.lo, shares.hi], -1.0, 1.0)
                 factors[:, row] = sign
                 box = self.problem.inputs(lo, hi, owner)
-                program = self.factored(dict.fromkeys(group.tolist(), -1), i, sign / PROBE)
+                known = dict.fromkeys(group.tolist(), -1)
+                program = self.factored(known, i, sign / PROBE, batch.run.budget)
                 inputs = stacked(box, (u.lo, u.hi), (factors[0], factors[1]))
                 yield Case(columns, program.enclose(*inputs))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.budget import Budget
 from bnb.problem import Ends, Indices, Problem
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
@@ -26,6 +27,10 @@ from intervalad.engine import (
 )
 
 PROBE = 1e-3  # a small `u`, at which the sign of an exponent is read
+
+
+class _LateError(Exception):
+    """A case needs a new program, which can take seconds to write, and time has run out."""
 
 
 class Case(NamedTuple):
@@ -63,7 +68,9 @@ class LimitRule(Rule):
         lo, hi = problem.inputs(problem.lo, problem.hi, np.arange(problem.n_instances))
         return Ends(lo.min(axis=1, keepdims=True), hi.max(axis=1, keepdims=True))
 
-    def factored(self, known: dict[int, int], variable: int, probe: float) -> Program:
+    def factored(
+        self, known: dict[int, int], variable: int, probe: float, budget: Budget
+    ) -> Program:
         """The program of `factor_out`, for the limit towards which `variable = probe` lies."""
         key = tuple(known.items()), variable, probe
         if key not in self._programs:
@@ -74,6 +81,8 @@ class LimitRule(Rule):
             exponents = Program(self.graph.with_outputs(self.graph.args[nodes, 0]))
             growing = frozenset(nodes[exponents.approximate(point)[:, 0] > 0].tolist())
             if (alike := (key[0], growing)) not in self._programs:
+                if budget.is_late:
+                    raise _LateError
                 self._programs[alike] = Program(factor_out(self.graph, known, growing))
             self._programs[key] = self._programs[alike]
         return self._programs[key]
@@ -84,10 +93,13 @@ class LimitRule(Rule):
         lo, hi = np.full(shape, -np.inf), np.full(shape, np.inf)
         for cover in covers:
             least, most = np.full((2, *shape), np.nan)
-            for columns, (case_lo, case_hi, level) in cover:
-                case_lo[level == EMPTY], case_hi[level == EMPTY] = np.inf, -np.inf
-                least[:, columns] = np.fmin(least[:, columns], case_lo)
-                most[:, columns] = np.fmax(most[:, columns], case_hi)
+            try:
+                for columns, (case_lo, case_hi, level) in cover:
+                    case_lo[level == EMPTY], case_hi[level == EMPTY] = np.inf, -np.inf
+                    least[:, columns] = np.fmin(least[:, columns], case_lo)
+                    most[:, columns] = np.fmax(most[:, columns], case_hi)
+            except _LateError:
+                continue  # without all its cases, a cover proves nothing
             lo, hi = np.fmax(lo, least), np.fmin(hi, most)
         count, (least, most) = len(self.problem.graph.outputs), self.problem.allowed
         # No point of such a box is both defined and feasible.

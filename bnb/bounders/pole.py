@@ -73,8 +73,10 @@ class Pole(LimitRule):
         return 0  # it only sweeps the few boxes next to a root
 
     def apply(self, batch: Batch) -> None:
-        if not self._is_needed and (batch.on_box(1).level >= CONTINUOUS).all():
-            return
+        if not self._is_needed and (
+            batch.run.budget.is_late or (batch.on_box(1).level >= CONTINUOUS).all()
+        ):
+            return  # finding the sites can take seconds
         self._is_needed = True
         near = [(site, self._near(site, batch)) for site in self._sites]
         if covers := [self._cases(site, batch, columns) for site, columns in near if len(columns)]:
@@ -103,7 +105,7 @@ class Pole(LimitRule):
                 yield Case(columns, self.plain.enclose(*box))
                 continue
             u = abs(Interval(lo[i], hi[i]) - root)
-            program = self.factored(site.orders, i, root + side * PROBE)
+            program = self.factored(site.orders, i, root + side * PROBE, batch.run.budget)
             yield Case(
                 columns, program.enclose(*stacked(box, (u.lo, u.hi), site.factors(box, side)))
             )

@@ -17,6 +17,7 @@ from intervalad.rewriting.forms import Form, View, replace_nodes
 Power = int | Fraction
 
 _HIGHEST_POWER = 1000
+_LARGEST_DENOMINATOR = 2**512  # each step of a loop over `y**0.3` would add 54 bits
 # abs(v)**16 * exp(-abs(v) / 2) is greatest at abs(v) = 32, where it is (32 / e)**16 = 1.361e17.
 _EXP_POWER, _PEAK = 16, 1.4e17
 # log(u) is a small multiple of u**-e, for any e > 0. Or it is a large multiple of u**0.
@@ -75,6 +76,10 @@ def factor_out(graph: Graph, known: Mapping[int, int], growing: Collection[int])
     return extract(builder.finish(outputs))
 
 
+def _is_modest(power: Power) -> bool:
+    return -_HIGHEST_POWER <= power <= _HIGHEST_POWER and power.denominator <= _LARGEST_DENOMINATOR
+
+
 class _Scaled(NamedTuple):
     """The value `factor * u**power`, where `factor` is a node of the new graph."""
 
@@ -109,7 +114,7 @@ class _Writer:
                     form = self.scale(node, name, args, value)
             if node in seeds and (form is None or form.power < seeds[node].power):
                 form = seeds[node]
-            if form is None or max(form.power, -form.power) > _HIGHEST_POWER:
+            if form is None or not _is_modest(form.power):
                 form = _Scaled(value, 0)
             else:
                 value = self.apply("meet", value, self.at_power(form, 0))

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 import bnb
-from bnb.bounders import FarField, Pole
+from bnb.bounders import FarField, Pole, limits
 from bnb.budget import Budget
-from bnb.problem import Problem
+from bnb.problem import Ends, Problem
 from bnb.run import Run
 from bnb.search.batch import Batch
 from bnb.search.boxes import Boxes
 from intervalad import engine
+from intervalad.rewriting import scales
 from tests.seeds import seeds
 
 SEEDS = seeds(120)
@@ -68,10 +69,22 @@ def random_formula(rng, depth):
     return f"({step.format(*parts)})"
 
 
+def graph_of(f, n):
+    return engine.tighten(engine.extract(engine.trace(engine.bind(f, n), trusted=True).graph))
+
+
+def on_the_domain(rule, problem, budget=None):
+    """What the rule alone proves for each instance."""
+    run = Run(problem, budget or Budget(), 0.0, 0.0, np.random.default_rng(0))
+    batch = Batch(run, Boxes.whole_domain(problem))
+    with np.errstate(all="ignore"):
+        rule.apply(batch)
+    return batch.lower
+
+
 def lower_bounds(rule, formula, lo, hi):
     """What the rule alone proves on each box. The domain is the whole plane."""
-    f = eval(f"lambda x, m=np: {formula}")
-    graph = engine.tighten(engine.extract(engine.trace(engine.bind(f, 2), trusted=True).graph))
+    graph = graph_of(eval(f"lambda x, m=np: {formula}"), 2)
     problem = Problem(graph, np.full((2, 1), -np.inf), np.full((2, 1), np.inf))
     boxes = Boxes(lo.copy(), hi.copy(), np.full(lo.shape[1], -np.inf), np.zeros(lo.shape[1], int))
     batch = Batch(Run(problem, Budget(), 0.0, 0.0, np.random.default_rng(0)), boxes)
@@ -115,6 +128,59 @@ def test_bounds_hold_in_the_limit(rule, draw):
                 assert least <= +value <= most, (seed, formula, point)
         gains += np.any((plain == -np.inf) & np.isfinite(upward))
     assert gains > len(SEEDS) / 10
+
+
+@pytest.mark.parametrize("shifts", [[1.0, 1.0], [1.0, 2.0], [2.0, 1.0]])
+def test_a_zero_in_one_instance_is_not_lent_to_another(shifts):
+    graph, shifts = graph_of(lambda x: (np.exp(x[0]) - x[1]) / x[0], 2), np.array([shifts])
+    problem = Problem(graph, np.zeros((1, 2)), np.ones((1, 2)), Ends(shifts, shifts))
+    lower = on_the_domain(Pole(problem), problem)
+    assert np.all(lower <= np.where(shifts[0] == 1, 1, -np.inf))
+    assert np.isfinite(lower).all() == (shifts == 1).all()
+
+
+@pytest.mark.parametrize(("least", "most", "is_met"), [(0, 0.9, 0), (0.9999, 1, 1), (2, 3, 0)])
+def test_a_constraint_is_checked_in_the_limit_under_a_constant_objective(least, most, is_met):
+    builder = engine.GraphBuilder(1)
+    quotient = graph_of(lambda x: x[0] / (1 + x[0]), 1)
+    constraint = builder.include(quotient, builder.inputs)[quotient.outputs[0]]
+    graph = builder.finish([builder.constant_one(3.0, 3.0), constraint])
+    allowed = Ends(np.array([least], float), np.array([most], float))
+    problem = Problem(graph, np.full((1, 1), 2e3), np.full((1, 1), np.inf), allowed=allowed)
+    assert on_the_domain(FarField(problem), problem) == (3 if is_met else np.inf)
+
+
+@pytest.mark.parametrize("rewrites_in_time", [0, 1])
+def test_no_rewrite_starts_late_and_half_a_cover_proves_nothing(monkeypatch, rewrites_in_time):
+    budget, rewrites = Budget(), []
+
+    def use_up_the_time(*args):
+        budget.is_interrupted = True
+        rewrites.append(args)
+        return engine.factor_out(*args)
+
+    monkeypatch.setattr(limits, "factor_out", use_up_the_time)
+    budget.is_interrupted = not rewrites_in_time
+    # It is positive below zero and unbounded above, and each side needs its own rewrite.
+    graph = graph_of(lambda x: -np.exp(1 / x[0]) / x[0], 1)
+    problem = Problem(graph, -np.ones((1, 1)), np.ones((1, 1)))
+    assert on_the_domain(Pole(problem), problem, budget) == -np.inf
+    assert len(rewrites) == rewrites_in_time
+
+
+def test_exact_powers_stay_short_in_a_long_loop(monkeypatch):
+    def growth(x):
+        capital = x[0]
+        for _ in range(100):
+            capital = 0.9 * capital + capital**0.3
+        return capital
+
+    powers, u_to = [], scales._Writer.u_to
+    monkeypatch.setattr(
+        scales._Writer, "u_to", lambda self, power: powers.append(power) or u_to(self, power)
+    )
+    engine.factor_out(graph_of(growth, 1), {0: 1}, ())
+    assert max(power.denominator.bit_length() for power in powers) < 1000
 
 
 TIMES = np.arange(1.0, 9.0)
