@@ -128,5 +128,6 @@ def _quasi_newton(
         method="L-BFGS-B",
         bounds=scipy.optimize.Bounds(lo, hi),
         callback=stop_if_late,
-        options={"maxiter": iterations, "ftol": 1e-14, "gtol": 1e-10},
+        # A tangent plane loses the last slope times the box's width, so go on while f still falls.
+        options={"maxiter": iterations, "ftol": 0.0, "gtol": 1e-10},
     ).x
