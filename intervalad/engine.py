@@ -28,6 +28,7 @@ from intervalad.primitives.base import (
 )
 from intervalad.processor import check_processor
 from intervalad.rewriting import extended, tighten
+from intervalad.rewriting.diagonal import on_diagonal
 from intervalad.rewriting.scales import factor_out, spell_out
 from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
 from intervalad.structure.separators import SeparatorTree

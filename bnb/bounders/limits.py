@@ -58,10 +58,6 @@ class LimitRule(Rule):
         return spell_out(graph.with_outputs(np.append(graph.outputs, self._terms.nodes)))
 
     @cached_property
-    def plain(self) -> Program:
-        return Program(self.graph)
-
-    @cached_property
     def hull(self) -> Ends:
         """The inputs of all instances, as one column."""
         problem = self.problem

@@ -83,9 +83,9 @@ def on_the_domain(rule, problem, budget=None):
 
 
 def lower_bounds(rule, formula, lo, hi):
-    """What the rule alone proves on each box. The domain is the whole plane."""
+    """What the rule alone proves on each box. The domain is their hull."""
     graph = graph_of(eval(f"lambda x, m=np: {formula}"), 2)
-    problem = Problem(graph, np.full((2, 1), -np.inf), np.full((2, 1), np.inf))
+    problem = Problem(graph, lo.min(axis=1, keepdims=True), hi.max(axis=1, keepdims=True))
     boxes = Boxes(lo.copy(), hi.copy(), np.full(lo.shape[1], -np.inf), np.zeros(lo.shape[1], int))
     batch = Batch(Run(problem, Budget(), 0.0, 0.0, np.random.default_rng(0)), boxes)
     with np.errstate(all="ignore"):
@@ -101,6 +101,13 @@ def near_a_root(rng, count):
     return points, points - margins[0], points + margins[1]
 
 
+def near_the_diagonal(rng, count):
+    offsets = rng.choice([-1, 0, 1, 1], count) * 10.0 ** -rng.uniform(0, 12, count)
+    points = rng.uniform(1.5, 3, count) + np.array([offsets / 4, 0 * offsets])
+    margins = rng.choice([0, 1e-9, 1e-3, 0.1], (2, 2, count))
+    return points, points - margins[0], points + margins[1]
+
+
 def far_out(rng, count):
     points = rng.choice([-1, 1], (2, count)) * 10.0 ** rng.uniform([[0], [-1]], 5, (2, count))
     ends = np.sort([points, points * rng.choice([1, 1.5, np.inf, np.inf], (2, count))], axis=0)
@@ -108,13 +115,19 @@ def far_out(rng, count):
     return points, *ends
 
 
-@pytest.mark.parametrize(("rule", "draw"), [(Pole, near_a_root), (FarField, far_out)])
+@pytest.mark.parametrize(
+    ("rule", "draw"), [(Pole, near_a_root), (Pole, near_the_diagonal), (FarField, far_out)]
+)
 def test_bounds_hold_in_the_limit(rule, draw):
     gains = 0
     for seed in SEEDS:
         rng = np.random.default_rng(seed)
         formula = str(rng.choice(["{} / {}", "{} * {}", "{} - {}", "{} / x[0] + {}"]))
         formula = formula.format(*(random_formula(rng, int(rng.integers(1, 4))) for _ in range(2)))
+        if draw is near_the_diagonal:
+            divisor = rng.choice(["(x[0] - x[1])", "(x[1] - x[0])**2", "m.log(x[0] / x[1])"])
+            other = formula.replace("x[0]", "x[1]")
+            formula = f"(({formula}) - ({other}))**{rng.integers(1, 3)} / {divisor}"
         points, lo, hi = draw(rng, 30)
         upward, plain = lower_bounds(rule, formula, lo, hi)
         downward, _ = lower_bounds(rule, f"-({formula})", lo, hi)
@@ -194,6 +207,7 @@ TIMES = np.arange(1.0, 9.0)
         (lambda x: (np.sin(x[0]) - x[0]) / x[0] ** 3, [(-2, 3)], mp.mpf(-1) / 6),
         (lambda x: (x[0] - 1) / np.log(x[0]), [(1, 4)], 1),
         (lambda x: -np.exp(-1 / x[0]) / x[0] ** 2, [(0, 4)], -4 / mp.e**2),
+        (lambda x: (x[0] - x[1]) / np.log(x[0] / x[1]), [(1, 4), (2, 4)], 1 / mp.log(2)),
         (lambda x: np.log(x[0]) + 2 / x[0] ** 2, [(0, 4)], mp.log(2) + 0.5),
         (
             lambda x: 1 + np.sum((x[0] / x[1] * (1 - 2 ** (-x[1] * TIMES)) - 1 + 0.5**TIMES) ** 2),
