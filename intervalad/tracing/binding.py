@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class BoundFunction:
     """A user's function with its extra arguments, as a function of one vector of `n` floats."""
 
@@ -20,7 +20,20 @@ class BoundFunction:
     style: Literal["vector", "scalars", "keywords"]
 
     def __call__(self, x: ArrayLike) -> Any:
-        return self.call(np.array(x, np.float64))
+        is_lone = self.style == "vector" and self.n == 1
+        try:
+            return self.call(np.array(x, np.float64))
+        except TypeError as error:
+            # With one variable, f(x) may mean a number: `math.exp(x)` takes no vector.
+            if not is_lone or not ("Python scalars" in str(error) or "numpy.ndarray" in str(error)):
+                raise
+            as_vector = error
+        self.style = "scalars"  # for later calls too
+        try:
+            return self.call(np.array(x, np.float64))
+        except (TypeError, IndexError):
+            self.style = "vector"
+            raise as_vector from None
 
     def call(self, x: Any, replace: Callable[[Any], Any] = lambda value: value) -> Any:
         """Call on `x` itself, with `replace` applied to the function and its extra arguments."""

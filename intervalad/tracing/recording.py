@@ -1,5 +1,6 @@
 """Turn a bound function into a graph."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,6 +61,27 @@ def trace(
     explain
         Whether to call the plain function after a failure, to learn whose fault it is.
     """
+    style, options = bound.style, (box, vector, excluded, trusted, verify_marks, explain)
+    try:
+        recording = _trace(bound, *options)
+        if bound.style == style:
+            return recording
+    except Exception:
+        if bound.style == style:
+            raise
+    # A plain call showed that a lone variable is meant as a number, so record it as one.
+    return _trace(bound, *options)
+
+
+def _trace(
+    bound: BoundFunction,
+    box: Box | None,
+    vector: bool,
+    excluded: float | None,
+    trusted: bool,
+    verify_marks: bool,
+    explain: bool,
+) -> Recording:
     recorder = Recorder(bound.n, box)
     recorder.may_merge = not trusted
     try:
@@ -163,6 +185,9 @@ def _explained(error: Exception, bound: BoundFunction, recorder: Recorder) -> Ba
             f"The function raises this at x = {np.array2string(witnesses[0], threshold=8)}. "
             "Set bounds that leave such points out, or return np.inf there."
         )
+    if cause is None and bound.n == 1 and bound.style == "vector":
+        with suppress(Exception), np.errstate(all="ignore"):
+            bound(sample_points(1, box)[:, 0])  # it may show that the variable is meant as a number
     if cause is None or (deliberate and cause is error):
         return error
     for point in [*sample_points(bound.n, box).T, *witnesses]:

@@ -1,5 +1,6 @@
 """A newcomer's mistakes get an error that says what to write."""
 
+import math
 import warnings
 
 import numpy as np
@@ -55,6 +56,19 @@ def test_an_unknown_keyword_names_its_counterpart(solve, keyword, advice):
 def test_a_mistake_names_its_remedy(args, keywords, advice):
     with pytest.raises(Exception, match=advice):
         bnb.minimize(*args, **keywords)
+
+
+@pytest.mark.parametrize("method", ["auto", "qbnb2", bnb.DAC(max_evals=500, record=False)])
+def test_a_lone_variable_may_be_used_as_a_number(method):
+    result = bnb.minimize(lambda t: math.exp(t) - t, [(-1, 2)], method=method)
+    assert result.lower <= 1 and result.fun == pytest.approx(1, abs=1e-5)
+    assert result.x.shape == (1,)
+
+
+@pytest.mark.parametrize("to_whole", [round, math.floor])
+def test_a_lone_variable_is_recorded_as_a_number_if_a_vector_fails(to_whole):
+    result = bnb.minimize(lambda t: to_whole(t) + (t - 1) ** 2, [(0, 0.25)])
+    assert result.certified and result.lower <= 0.5625 <= result.upper
 
 
 def test_bounds_and_constraints_may_be_iterators():

@@ -53,7 +53,7 @@ def record_if_possible(
     return statement
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(eq=False, kw_only=True)
 class _Counted(BoundFunction):
     """Keeps to the limits, and remembers what the calls with floats returned or raised."""
 
