@@ -9,7 +9,8 @@ from intervalad.engine import Floats, kernel
 # Just off centre: a minimiser at a round number would else lie in up to 2**n boxes at once.
 _SHARE = 0.4921875
 # A jump or an infinite slope stays in one half of every cut. Unless it is a pole, its variable
-# gives way once it is this much narrower than another, or the others would never be cut.
+# gives way, or the others would never be cut. It does so only while it is this much narrower than
+# the very one that is cut instead: a variable that is never cut would make it wait for ever.
 _NARROWEST_STEEP = 1 / 16
 
 
@@ -75,18 +76,21 @@ def _split(
         count += 1
         for _ in range(rounds[box]):
             for part in range(first, count):
-                chosen, best, left_end, right_end, widest = -1, (-1.0, 0.0), 0.0, 0.0, 0.0
+                chosen, best, left_end, right_end = -1, (-1.0, 0.0), 0.0, 0.0
+                rival_harm = rival_share = 0.0
                 for i in range(n):
                     a, b = lo[i, part], hi[i, part]
                     scale = domain_hi[i, owner[box]] - domain_lo[i, owner[box]]
                     near = max(a, -b, 0.0)
                     share = (b - a) / (scale if scale < np.inf else 1 + near)
                     shares[i] = share if share < 1e3 else 1e3 + 1 / (1 + near)
-                    if 0 < weights[i, box] < np.inf and lower[box] > -np.inf:
-                        widest = max(widest, min(share, 1.0))
+                    if weights[i, box] < np.inf and lower[box] > -np.inf:
+                        harm = (b - a) * weights[i, box]
+                        if harm > rival_harm and a < _cut_point(a, b) < b:
+                            rival_harm, rival_share = harm, min(shares[i], 1.0)
                 for i in range(n):
                     a, b, weight = lo[i, part], hi[i, part], weights[i, box]
-                    gives_way = weight == np.inf and shares[i] < _NARROWEST_STEEP * widest
+                    gives_way = weight == np.inf and shares[i] < _NARROWEST_STEEP * rival_share
                     rank = ((b - a) * weight if weight > 0 and not gives_way else 0.0, shares[i])
                     if rank[0] < best[0]:
                         continue
