@@ -128,7 +128,7 @@ class Guarded(Shortcut):
         if inside.can_improve(np.full(1, self.run.atol / 2)):
             inside.step()
         else:
-            self.exhausted = Status.PRECISION_LIMIT
+            self.exhausted = inside.exhausted or Status.PRECISION_LIMIT
         edge, known = inside.run.incumbent.x, np.nan_to_num(incumbent.x)
         if inside.run.incumbent.upper[0] < incumbent.upper[0]:
             incumbent.offer(edge + _RETREATS * (known - edge))

@@ -6,6 +6,7 @@ import numpy as np
 
 from bnb.cover import Part
 from bnb.decompose.subproblem import Start
+from bnb.result import Status
 from bnb.run import Solver
 from bnb.search.boxes import Boxes
 from intervalad.engine import Floats
@@ -81,7 +82,7 @@ class Race(Solver):
             if shortcut.exhausted:
                 self._debt, self._last_chance = self._debt - self._last_chance, 0.0
         if shortcut.exhausted and not self._is_rivals_turn():
-            self.exhausted = self._leader().exhausted or shortcut.exhausted
+            self.exhausted = self._final_status()
 
     def lower(self) -> Floats:
         lower = self.shortcut.lower()
@@ -123,9 +124,17 @@ class Race(Solver):
         return self._rival
 
     def _leader(self) -> Solver:
-        if self._rival is not None and (self._rival.lower() > self.shortcut.lower()).all():
+        # Whichever goes first keeps the lead in a tie, as the other may not have run at all.
+        leads = np.greater_equal if self._has_head_start else np.greater
+        if self._rival is not None and leads(self._rival.lower(), self.shortcut.lower()).all():
             return self._rival
         return self.shortcut
+
+    def _final_status(self) -> Status | None:
+        is_full = self._rival is not None and self._rival.exhausted is Status.MEMORY_LIMIT
+        if is_full and self.shortcut.rival_share == math.inf:
+            return Status.MEMORY_LIMIT  # the shortcut may still lead, but it has handed over
+        return self._leader().exhausted or self.shortcut.exhausted
 
     def _is_rivals_turn(self) -> bool:
         if self._rival is not None and self._rival.exhausted:

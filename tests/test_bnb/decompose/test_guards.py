@@ -74,3 +74,14 @@ def test_brackets_of_random_guarded_programs_hold():
         )
         solve, sign = (bnb.minimize, 1) if seed % 2 else (bnb.maximize, -1)
         check_bracket(program, solve(program, bounds, max_boxes=3000), sign)
+
+
+def test_a_lack_of_memory_inside_the_guard_shows():
+    def f(x):
+        if np.sum(x * x) > 9:
+            return np.inf
+        return np.sin(5 * x).prod() + np.sum(np.cos(3 * x * x[::-1]))
+
+    result = bnb.minimize(f, [(-5, 5)] * 5, max_memory=20_000)
+    assert result.structure == "guards as constraints"
+    assert result.status is bnb.Status.MEMORY_LIMIT

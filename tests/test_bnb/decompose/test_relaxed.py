@@ -51,3 +51,22 @@ def test_the_bracket_holds_when_the_relaxation_goes_first(monkeypatch):
         check_bracket(program, result)
         leads += "linear relaxation" in result.structure
     assert leads > len(SEEDS) / 10
+
+
+def test_a_lack_of_memory_shows_while_the_relaxation_leads():
+    rng = np.random.default_rng(0)
+    matrix, data = rng.normal(size=(14, 7)), rng.normal(size=14)
+    result = bnb.minimize(
+        lambda x: np.sum(np.abs(matrix @ x - data)) + np.sin(3 * x).prod(),
+        [(-50, 50)] * 7,
+        max_memory=20_000,
+    )
+    assert result.structure == "linear relaxation"
+    assert result.status is bnb.Status.MEMORY_LIMIT
+
+
+def test_a_relaxation_that_never_ran_is_not_named():
+    result = bnb.minimize(
+        lambda x: np.sum(np.abs(MATRIX @ x - DATA)) - 50 * x[0], [(-np.inf, np.inf)] * 7
+    )
+    assert result.status is bnb.Status.UNBOUNDED and not result.structure
