@@ -38,7 +38,7 @@ def tighten(graph: Graph) -> Graph:
 
 
 def extended(graph: Graph) -> Graph:
-    """Only the new form of each `meet`. That keeps all values, and may add to the domain.
+    """Only the first form of each `meet`. That keeps all values, and may add to the domain.
 
     A `meet` is right only while its two forms agree, so use this before changing any other node.
     """

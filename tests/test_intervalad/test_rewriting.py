@@ -110,3 +110,15 @@ def test_the_new_form_is_tight(f, box, least):
     ends = (np.array([[end]], float) for end in box)
     found = engine.Program(graphs(f, 1)[1]).enclose(*ends).lo.item()
     assert found == pytest.approx(least, abs=1e-12)
+
+
+def test_values_cancel_on_the_diagonal_and_keep_their_domain():
+    def f(x, y):
+        return np.sqrt(x) - np.sqrt(y) + 3 * ((x - 1) / (y - 1)) + x / y
+
+    graph = engine.trace(engine.bind(f, 2), trusted=True).graph
+    lo, hi = np.array([[[9.0] * 4, [2, 1, -2, 0.5]], [[9.0] * 4, [3, 1, -1, 2]]])
+    least, most, level = engine.Program(engine.on_diagonal(graph, 0, 1)).enclose(lo, hi)
+    assert level[0, :3].tolist() == [engine.SMOOTH, engine.EMPTY, engine.EMPTY]
+    assert engine.EMPTY < level[0, 3] < engine.DEFINED
+    assert least[0, [0, 3]].tolist() == most[0, [0, 3]].tolist() == [4, 4]
