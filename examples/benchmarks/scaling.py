@@ -26,7 +26,7 @@ def waves(n, count, reach, seed=0):
     return lambda x: np.sum(np.sin(directions @ x + phases)), [(-reach, reach)] * n
 
 
-DENSE = waves(6, 24, 2.0)
+DENSE = waves(6, 24, 1.65)
 HOPELESS = waves(12, 24, 10.0)
 
 
