@@ -1,5 +1,6 @@
 """Random small objectives, each with an independent 200-bit meaning, and a check of any bracket."""
 
+import functools
 import itertools
 import operator
 from typing import NamedTuple
@@ -94,14 +95,40 @@ def random_number(rng):
 
 
 def random_tree(rng, variables, depth, names):
-    """A tree in which every operation reads a variable, so that Python folds no constants."""
+    """A tree that can be recorded. One like `tanh(1 / floor(x))` is rightly refused."""
+    while True:
+        tree = _any_tree(rng, variables, depth, names)
+        if not _gets_past_a_pole(tree, 1 + max(variables)):
+            return tree
+
+
+def _gets_past_a_pole(tree, n):
+    """Whether floats give a number on a whole region where a divisor or the like is zero."""
+    points = np.random.default_rng(0).uniform(-2, 6, (n, 1000))
+
+    def at_pole(tree):
+        head, *rest = tree
+        if head in ("x", "c"):
+            return False
+        here = head in ("div", "log", "entropy") and _evaluate(rest[-1], points, False) == 0
+        return functools.reduce(operator.or_, map(at_pole, rest), here)
+
+    with np.errstate(all="ignore"):
+        return (
+            np.any(mask := at_pole(tree))
+            and np.isfinite(_evaluate(tree, points, False))[mask].any()
+        )
+
+
+def _any_tree(rng, variables, depth, names):
+    """Every operation reads a variable, so that Python folds no constants."""
     if depth == 0:
         leaf = ("x", int(rng.choice(variables)))
         head = str(rng.choice(["sub", "mul", ""]))
         return (head, leaf, ("c", random_number(rng))) if head else leaf
     head = str(rng.choice(names if rng.random() < 0.6 else ["add", "sub", "mul"]))
     depths = [depth - 1, int(rng.integers(depth))][: OPERATIONS[head][0]]
-    return (head, *(random_tree(rng, variables, d, names) for d in rng.permutation(depths)))
+    return (head, *(_any_tree(rng, variables, d, names) for d in rng.permutation(depths)))
 
 
 def random_bounds(rng, n):

@@ -1,4 +1,4 @@
-"""The rules for poles, `0 / 0` and infinity, against 400-digit values of random quotients."""
+"""The rules for poles, `0 / 0` and infinity, against 200-digit values of random quotients."""
 
 import mpmath
 import numpy as np
@@ -17,7 +17,7 @@ from tests.seeds import seeds
 
 SEEDS = seeds(120)
 mp = mpmath.mp.clone()
-mp.dps = 400  # the differences below cancel to 40 digits, and those nest
+mp.dps = 200
 
 
 class Exact:
@@ -67,6 +67,19 @@ def random_formula(rng, depth):
     step = str(rng.choice(STEPS))
     parts = (random_formula(rng, int(rng.integers(depth))) for _ in range(step.count("{}")))
     return f"({step.format(*parts)})"
+
+
+def exact(formula, point):
+    """The value to 200 digits; None if it is undefined, or if more digits would change it."""
+    values = set()
+    for digits in (400, 800):
+        try:
+            with mp.workdps(digits):
+                value = eval(formula, {"m": Exact(), "x": [*map(mp.mpf, point)]})
+        except ArithmeticError:
+            return None
+        values.add(+value)
+    return values.pop() if len(values) == 1 else None
 
 
 def graph_of(f, n):
@@ -132,13 +145,8 @@ def test_bounds_hold_in_the_limit(rule, draw):
         upward, plain = lower_bounds(rule, formula, lo, hi)
         downward, _ = lower_bounds(rule, f"-({formula})", lo, hi)
         for point, least, most in zip(points.T, upward, -downward, strict=True):
-            try:
-                value = eval(formula, {"m": Exact(), "x": [*map(mp.mpf, point)]})
-            except ArithmeticError:
-                continue
-            # The oracle's own error must not cross a bound that is exact.
-            with mp.workdps(200):
-                assert least <= +value <= most, (seed, formula, point)
+            value = exact(formula, point)
+            assert value is None or least <= value <= most, (seed, formula, point)
         gains += np.any((plain == -np.inf) & np.isfinite(upward))
     assert gains > len(SEEDS) / 10
 
