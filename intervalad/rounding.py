@@ -5,12 +5,14 @@ to nearest, the sign of its error is found exactly, and the result moves one flo
 """
 
 from math import inf, nextafter
+from typing import cast
 
 from intervalad.lanes import (
     Symbolic,
     divide,
     maximum,
     minimum,
+    mul_add,
     next_down,
     next_up,
     product_error,
@@ -31,7 +33,9 @@ def add_down(a: float, b: float) -> float:
     # Taking the larger operand from the total is exact (Fast2Sum), so that test sees any error.
     # Rounding is monotone, so the other test never sees one that is not there.
     too_high = (total - a > b) | (total - b > a)
-    return total if too_high is False else select(too_high, next_down(total), total)
+    if isinstance(total, Symbolic):  # a total of zero is exact
+        return total.emitter.step(total, too_high, up=False)
+    return next_down(total) if too_high else total
 
 
 def add_up(a: float, b: float) -> float:
@@ -40,7 +44,9 @@ def add_up(a: float, b: float) -> float:
     if isinstance(total, Symbolic) and total.emitter.has_directed_rounding:
         return total.emitter.directed("add", a, b, up=True)
     too_low = (total - a < b) | (total - b < a)
-    return total if too_low is False else select(too_low, next_up(total), total)
+    if isinstance(total, Symbolic):
+        return total.emitter.step(total, too_low, up=True)
+    return next_up(total) if too_low else total
 
 
 def sub_down(a: float, b: float) -> float:
@@ -70,6 +76,8 @@ def least_product(a: float, b: float, c: float, d: float) -> float:
         return _multiply(a, b, False)
     if (a * b > c * d) is True:
         return _multiply(c, d, False)
+    if _fuses(a * b):
+        return -greatest_product(-a, b, -c, d)
     return minimum(mul_down(a, b), mul_down(c, d))
 
 
@@ -79,6 +87,9 @@ def greatest_product(a: float, b: float, c: float, d: float) -> float:
         return _multiply(c, d, True)
     if (a * b > c * d) is True:
         return _multiply(a, b, True)
+    if _fuses(first := a * b):
+        nearest = maximum(*(select(p == p, p, 0.0) for p in (first, c * d))) + 0.0
+        return _step_if_short(nearest, True, mul_add(-a, b, nearest), mul_add(-c, d, nearest))
     return maximum(mul_up(a, b), mul_up(c, d))
 
 
@@ -112,6 +123,9 @@ def _multiply(a: float, b: float, up: bool) -> float:
         return product
     if isinstance(product, Symbolic) and product.emitter.has_directed_rounding:
         product = product.emitter.directed("mul", a, b, up=up)
+    elif _fuses(product):
+        spare = mul_add(-a, b, product) if up else mul_add(a, b, -product)
+        product = _step_if_short(product, up, spare)
     else:
         product = _settle(product, _excess(a, b, product), up)
     return select(product == product, product, 0.0)
@@ -121,6 +135,10 @@ def _divide(a: float, b: float, up: bool) -> float:
     quotient = divide(a, b)
     if isinstance(quotient, Symbolic) and quotient.emitter.has_directed_rounding:
         return quotient.emitter.directed("div", a, b, up=up)
+    if _fuses(quotient):
+        size, top = abs(b), select(b < 0, -a, a)
+        spare = mul_add(quotient, size, -top) if up else mul_add(-quotient, size, top)
+        return _step_if_short(quotient, up, spare)
     excess = _excess(quotient, b, a)
     return _settle(quotient, select(b > 0, -excess, excess), up)
 
@@ -130,6 +148,23 @@ def _root(a: float, up: bool) -> float:
     if isinstance(root, Symbolic) and root.emitter.has_directed_rounding:
         return root.emitter.directed("sqrt", a, up=up)
     return _settle(root, -_excess(root, root, a), up)
+
+
+def _fuses(value: float) -> bool:
+    """Whether this is code for a CPU with a fused multiply-add, but no directed rounding."""
+    emitter = value.emitter if isinstance(value, Symbolic) else None
+    return emitter is not None and emitter.has_fma and not emitter.has_directed_rounding
+
+
+def _step_if_short(nearest: float, up: bool, *spares: float) -> float:
+    """Move on by one float where any spare, a fused `bound - exact` or its negative, is below zero.
+
+    A fused result keeps the exact sign when it underflows, and is +0 when the two terms cancel. So
+    its sign bit decides, with no rescaling. It is NaN where an infinite operand made `nearest`
+    exact. A `nearest` of zero has the sign of what it falls short of, so it steps away from zero.
+    """
+    emitter = cast(Symbolic, nearest).emitter
+    return emitter.step(nearest, emitter.any_sign_bit(*(minimum(s, 1.0) for s in spares)), up=up)
 
 
 def _settle(nearest: float, error: float, up: bool) -> float:

@@ -117,12 +117,12 @@ def _is_finite_size(a: float) -> bool:
     return (a > 0) & (a < math.inf)
 
 
-def _cube_or_fourth(x: Span, whole: float) -> Span:
-    """Two roundings in a row, which stay within 4 ulp."""
-    lo, hi = select(whole == 3, x, square(x))
+def _cube(x: Span) -> Span:
+    """Two roundings in a row, which stay within 4 ulp. So do two squares."""
+    lo, hi = x
     # An end that moves towards zero takes the lesser square.
-    by_lo = select(whole == 3, select(lo >= 0, mul_down(lo, lo), mul_up(lo, lo)), lo)
-    by_hi = select(whole == 3, select(hi >= 0, mul_up(hi, hi), mul_down(hi, hi)), hi)
+    by_lo = select(lo >= 0, mul_down(lo, lo), mul_up(lo, lo))
+    by_hi = select(hi >= 0, mul_up(hi, hi), mul_down(hi, hi))
     return Span(mul_down(lo, by_lo), mul_up(hi, by_hi))
 
 
@@ -147,7 +147,11 @@ def _any_power(x: Span, whole: float) -> Span:
 
 def pown(x: Span, whole: Span) -> Span:
     n = whole.lo
-    return shortcut((n == 3) | (n == 4), _cube_or_fourth, _any_power, x, n)
+    return shortcut(
+        n == 4,
+        lambda: square(square(x)),
+        lambda: shortcut(n == 3, lambda: _cube(x), lambda: _any_power(x, n)),
+    )
 
 
 def approximate_pown(base: float, whole: float) -> float:
@@ -209,6 +213,6 @@ CBRT = Primitive(
     arity=1,
     enclose=increasing(_cbrt_at),
     partials=lambda result, x: (1 / (3 * SQUARE(result)),),
-    narrow=lambda result, x: (_cube_or_fourth(result, 3.0),),
+    narrow=lambda result, x: (_cube(result),),
     regularity=lambda x: select(holds_zero(x), CONTINUOUS, SMOOTH),
 )

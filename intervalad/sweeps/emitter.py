@@ -7,6 +7,7 @@ fast-math flag, so LLVM may neither reorder nor fuse them.
 import copy
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -195,6 +196,18 @@ class Emitter:
         a = a + 0.0  # turns -0 into +0
         step = self.builder.select((a >= 0).value, self._integer(1), self._integer(-1))
         return self.select(a < math.inf, self._from_bits(self.builder.add(self._bits(a), step)), a)
+
+    def step(self, a: Lanes, mask: Lanes, up: bool) -> Lanes:
+        """The next float where the mask holds. No lane may pass through zero or beyond infinity."""
+        builder, bits = self.builder, self._bits(a)
+        sign = builder.or_(builder.ashr(bits, self._integer(63)), self._integer(1))
+        change = builder.and_(sign, builder.sext(mask.value, self.integers))
+        return self._from_bits((builder.add if up else builder.sub)(bits, change))
+
+    def any_sign_bit(self, *values: Lanes) -> Lanes:
+        """Where one of the values is negative or -0."""
+        bits = reduce(self.builder.or_, map(self._bits, values))
+        return Lanes(self, self.builder.icmp_signed("<", bits, self._integer(0)))
 
     def _define(self, rule: Callable[..., Any], args: tuple) -> tuple[ir.Function, Any]:
         """Write a rule as a function of vectors, which stores its results through pointers."""

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from intervalad import engine, rounding
+from intervalad import Interval, engine, rounding
 from tests.soundness import EFFORT, LARGEST, NASTY, random_float
 
 EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
@@ -63,6 +63,18 @@ def test_kernels_and_plain_python_at_the_edges_of_the_range():
         for name, (lo, hi) in zip([*EXACT, "sqrt"], results, strict=True):
             assert_tightest(name, a, b, lo, hi)
             check_plain(name, a, b)
+
+
+def test_array_products_and_quotients_match_plain_python_at_the_edges():
+    rng = random.Random(0)
+    ends = [*NASTY, 0.0, -0.0, math.inf, -math.inf] * 20
+    ends += [random_float(rng) for _ in range(len(ends))]
+    pairs = (sorted(rng.sample(ends, 2)) for _ in range(4000 * EFFORT))
+    pairs = [pair for pair in pairs if pair[0] < math.inf and pair[1] > -math.inf]
+    x, y = (Interval.from_pairs(part) for part in (pairs, pairs[::-1]))
+    for operation in EXACT.values():
+        together = operation(x, y)
+        assert all(together[k] == operation(x[k], y[k]) for k in range(len(pairs)))
 
 
 def test_infinite_operands_are_exact():
