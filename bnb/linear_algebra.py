@@ -45,20 +45,25 @@ def minimize_quadratic(
     shape (n + 1, n). Returns False if the free part of the matrix is not positive definite.
     """
     n = len(slope)
-    move, blocked = scratch[n], False
-    for _ in range(2 * n + 2):
-        held = released = 0
+    move, blocked, is_careful = scratch[n], False, False
+    for _ in range(4 * n + 2):
+        held = released = keenest = 0
+        most_gain, pulled = -1.0, 0.0
         for i in range(n):
             pull = -slope[i]
             for j in range(n):
                 pull -= hessian[i, j] * step[j]
             at_face = step[i] <= lo[i] or step[i] >= hi[i]
-            # Faces are left only from a minimiser on the current ones, so this cannot cycle.
+            # Faces are left only from a minimiser on the current ones.
             leaves = at_face and not blocked and (step[i] < hi[i] if pull > 0 else step[i] > lo[i])
-            free = leaves or not at_face
+            if leaves and pull * pull / hessian[i, i] > most_gain:
+                keenest, most_gain, pulled = i, pull * pull / hessian[i, i], pull
+            free = (leaves and not is_careful) or not at_face
             held, released = held + (not free), released + leaves
             move[i] = pull if free else 0.0
             scratch[0, i] = free
+        if is_careful and most_gain >= 0:
+            move[keenest], scratch[0, keenest], held = pulled, 1.0, held - 1
         if held == n or (_ > 0 and not blocked and not released):
             break
         for i in range(n - 1, -1, -1):  # backwards, as the first row holds the flags
@@ -76,4 +81,6 @@ def minimize_quadratic(
             face = hi[i] if move[i] > 0 else lo[i]
             step[i] = face if i == stop else min(max(step[i] + length * move[i], lo[i]), hi[i])
         blocked = stop >= 0
+        # Variables that leave together can push each other back, for ever. One alone cannot.
+        is_careful |= length == 0
     return True
