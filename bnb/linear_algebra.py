@@ -46,7 +46,7 @@ def minimize_quadratic(
     """
     n = len(slope)
     move, blocked, is_careful = scratch[n], False, False
-    for _ in range(4 * n + 2):
+    for _ in range(6 * n + 2):
         held = released = keenest = 0
         most_gain, pulled = -1.0, 0.0
         for i in range(n):
@@ -64,6 +64,9 @@ def minimize_quadratic(
             scratch[0, i] = free
         if is_careful and most_gain >= 0:
             move[keenest], scratch[0, keenest], held = pulled, 1.0, held - 1
+        if held == n and blocked:
+            blocked = False  # a corner is its own minimiser
+            continue
         if held == n or (_ > 0 and not blocked and not released):
             break
         for i in range(n - 1, -1, -1):  # backwards, as the first row holds the flags

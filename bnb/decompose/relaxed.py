@@ -36,7 +36,7 @@ def start_relaxed(run: Run, start: Start) -> Solver | None:
     if columns > _MOST_COLUMNS:
         return None
     # About what the relaxation's first steps take, in the nanoseconds that `Race` counts.
-    return Race(_Relaxed(run, start), start, head_start=1e7 + 10 * columns**2 * (40 + columns))
+    return Race(_Relaxed(run, start), start, head_start=2e7 + 10 * columns**2 * (40 + columns))
 
 
 class _Relaxed(Guarded):

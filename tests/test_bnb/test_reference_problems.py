@@ -18,6 +18,6 @@ def test_suite(name):
     check(*SUITE[name], MINIMA[name])
 
 
-@pytest.mark.parametrize("name", [name for name in NIST_MODELS if name != "Thurber"])
+@pytest.mark.parametrize("name", NIST_MODELS)
 def test_nist_fit(name, data_folder):
     check(*nist_fit(name, folder=data_folder / "nist-strd"))
