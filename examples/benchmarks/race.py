@@ -1,6 +1,6 @@
 """Race `bnb.minimize` against MAiNGO and SCIP, on one core and with one stopping rule.
 
-    python -m examples.benchmarks.race                    # everything: about 40 minutes
+    python -m examples.benchmarks.race                    # everything: half an hour
     python -m examples.benchmarks.race dense kowalik      # groups and single problems
     python -m examples.benchmarks.race --alone --plot race.png
 
