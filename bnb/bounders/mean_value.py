@@ -3,6 +3,7 @@
 import numpy as np
 
 from bnb.bounders.forms import LinearForm, bound_by
+from bnb.problem import Mask
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
 from intervalad.engine import CONTINUOUS, Floats, kernel
@@ -21,7 +22,18 @@ class MeanValue(Rule):
         slopes = sweep.derivative(1)
         _best_centre(batch.lo, batch.hi, *slopes, centre)
         value = np.where(sweep.level >= CONTINUOUS, batch.sample(centre).value.lo, -np.inf)
-        bound_by(batch, LinearForm(centre, value, *slopes))
+        form = LinearForm(centre, value, *slopes)
+        is_steep = (slopes.magnitude == np.inf) & (sweep.level >= CONTINUOUS)
+        if is_steep.any():
+            bound_by(batch, self._across_the_rest(batch, form, is_steep))
+        bound_by(batch, form)
+
+    def _across_the_rest(self, batch: Batch, form: LinearForm, is_steep: Mask) -> LinearForm:
+        """The form in the variables with finite slopes. The others stay whole intervals."""
+        boxes, value = np.flatnonzero(is_steep.any(axis=0)), np.full(batch.size, -np.inf)
+        lo, hi = (np.where(is_steep, end, form.centre)[:, boxes] for end in (batch.lo, batch.hi))
+        value[boxes] = self.problem.enclose(lo, hi, batch.owner[boxes]).value.lo
+        return LinearForm(form.centre, value, *(np.where(is_steep, 0.0, end) for end in form[2:]))
 
 
 @kernel

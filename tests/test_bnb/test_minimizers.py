@@ -124,3 +124,12 @@ def test_clusters_agree_with_a_search_of_all_pairs():
     count, expected = connected_components(below & below.T)
     labels = label_clusters(Boxes(lo, hi, np.zeros(400), owner), 0.0)
     assert len(set(labels)) == len(set(zip(labels, expected, strict=True))) == count
+
+
+def test_a_cusp_in_one_variable_leaves_no_crumbs_in_the_others():
+    def f(x, y, z):
+        smooth = np.sin(y - 2) + y / (1 + (y + 1) ** 2)
+        return np.sqrt(abs(x + 0.45)) + smooth + np.maximum(np.cos(2 * z), -np.sin(z))
+
+    result = bnb.minimize(f, [(-1, 2), (-2, 2), (0.5, 3)], method="interval", all_minimizers=True)
+    assert len(result.minimizers) == 1 and -0.45 in result.minimizers[0, 0]
