@@ -86,6 +86,12 @@ def _power_of_data(view: View, node: int) -> Form | None:
     return ("where", ("less", 0.0, exponent), base, node) if view.number(factor) == 0 else None
 
 
+def _own_difference(view: View, node: int) -> Form | None:
+    """`u - u`, as on the diagonal of a table of distances. The product keeps its domain."""
+    a, b, _ = view.args[node]
+    return ("mul", a, 0.0) if a == b else None
+
+
 IDIOMS: Rules = {
     "div": _logistic,
     "log": _logarithm,
@@ -93,4 +99,5 @@ IDIOMS: Rules = {
     "power": _power_of_data,
     "sqrt": _needless_root,
     "square": _needless_root,
+    "sub": _own_difference,
 }

@@ -37,6 +37,7 @@ IDIOMS = {
     "entropy": lambda x: x[0] ** 2 * np.log(x[0]) * x[1] + x[1] * np.log2(x[1]),
     "divergence": lambda x: x[0] ** 2 * np.log(x[0] / -0.3) + 3 * x[1] * np.log(3.5 * x[1]),
     "stretched sinc": lambda x: np.sin(3 * x[0]) / x[0] ** 2 + np.sin(x[1] / 7) / x[1],
+    "own difference": lambda x: (np.sqrt(x[0]) - np.sqrt(x[0])) * x[1] + x[1],
     "sinc": lambda x: np.sin(x[0]) ** 2 / x[0] ** 2 + np.sin(x[1]) / x[1],
     "parabola": lambda x: 3 * x[0] ** 2 - 7 * x[0] + x[1] ** 4 - 0.1 * x[1] ** 2,
     "polynomial": lambda x: x[0] ** 5 - 2 * (x[0] ** 3 - x[0]) - (x[1] - x[0] ** 2),
