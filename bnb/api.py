@@ -2,10 +2,10 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from bnb.habits import warn_if_transposed, with_advice
+from bnb.habits import reusable, warn_if_transposed, with_advice
 from bnb.methods import Method, read_method
 from bnb.options import Options, check_number
 from bnb.result import Result, Status
@@ -156,7 +156,7 @@ def value_range(f: Callable[..., Any], bounds: Any, args: Any = (), **options: A
     """
     if options.get("all_minimizers") or options.get("checkpoint") is not None:
         raise ValueError("value_range takes no all_minimizers or checkpoint; minimize does")
-    bounds, options = _reusable(bounds), {name: _reusable(options[name]) for name in options}
+    bounds, options = reusable(bounds), {name: reusable(options[name]) for name in options}
     spent_in = {"max_time": "time", "max_boxes": "nboxes"}
     limits = {name: options[name] for name in spent_in if options.get(name) is not None}
     for name, limit in limits.items():
@@ -175,16 +175,11 @@ def value_range(f: Callable[..., Any], bounds: Any, args: Any = (), **options: A
     return Interval(least.lower, most.upper)
 
 
-def _reusable(value: Any) -> Any:
-    """An iterator, such as `zip(lo, hi)`, would be empty at its second reading."""
-    return list(value) if isinstance(value, Iterator) else value
-
-
 def _solve(sign: float, method: str | Method, **arguments: Any) -> Result:
     chosen = read_method(method)
     options = Options(*(arguments.pop(field.name) for field in dataclasses.fields(Options)))
     warn_if_transposed(arguments["bounds"])
-    arguments["bounds"] = _reusable(arguments["bounds"])
+    arguments["bounds"] = reusable(arguments["bounds"])
     from bnb.driver import solve  # loads Numba
 
     return solve(chosen, options, sign=sign, **arguments)

@@ -3,7 +3,7 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -63,6 +63,11 @@ def _advice_on(name: str, accepted: Iterable[str]) -> str:
     if close := difflib.get_close_matches(name, accepted, n=1):
         return f"Did you mean {close[0]}?"
     return f"The arguments are {', '.join(accepted)}; data for f goes in args"
+
+
+def reusable(value: Any) -> Any:
+    """An iterator, such as `zip(lo, hi)`, would be empty at its second reading."""
+    return list(value) if isinstance(value, Iterator) else value
 
 
 def warn_if_transposed(bounds: Any) -> None:

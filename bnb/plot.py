@@ -7,13 +7,14 @@ Examples
 >>> axes = bnb.plot.convergence(result)
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bnb.api import minimize
+from bnb.habits import reusable
 from bnb.methods import Auto, IntervalSearch, read_method
 from bnb.result import Result
 
@@ -106,7 +107,7 @@ def boxes(
     from bnb.search.trail import Trail
     from intervalad.engine import read_box
 
-    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds  # it is read twice
+    bounds = reusable(bounds)
     lo, hi, names = read_box(bounds)
     if len(lo) > 2 or not (np.isfinite(hi - lo) & (lo < hi)).all():
         raise ValueError(

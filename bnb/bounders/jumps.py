@@ -49,8 +49,8 @@ class Jumps(Rule):
         numbers = np.arange(len(parent)) - starts.repeat(cases)
         bits = np.maximum(np.cumsum(undecided[:, parent], axis=0) - 1, 0)
         values = np.where(numbers >> bits & 1, np.floor(most[:, parent]), np.ceil(least[:, parent]))
-        lo, hi, n = lo[:, parent], hi[:, parent], self.problem.n
-        centre = np.clip(np.nan_to_num(0.5 * lo + 0.5 * hi, posinf=0.0, neginf=0.0), lo, hi)
+        copies, n = Batch(batch.run, batch.boxes.take(boxes[parent])), self.problem.n
+        lo, hi, centre = copies.lo, copies.hi, copies.centre
         wide = [np.vstack([end[:, parent], values]) for end in box]
         thin = [np.vstack([centre, end[n:]]) for end in wide]
         on_box = held.enclose(wide[0], wide[1], parent, 1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bnb.budget import Budget
+from bnb.constraints.system import estimate
 from bnb.problem import Ends, Indices, Problem
 from bnb.search.batch import Batch
 from bnb.search.rule import Rule
@@ -75,7 +76,7 @@ class LimitRule(Rule):
             point[variable] = probe
             nodes = np.flatnonzero(self.graph.ops == OP_CODES["exp"])
             exponents = Program(self.graph.with_outputs(self.graph.args[nodes, 0]))
-            growing = frozenset(nodes[exponents.approximate(point)[:, 0] > 0].tolist())
+            growing = frozenset(nodes[estimate(exponents, point)[:, 0] > 0].tolist())
             if (alike := (key[0], growing)) not in self._programs:
                 if budget.is_late:
                     raise _LateError

@@ -77,7 +77,7 @@ def _lowered_plane(problem: Problem) -> Program:
     box, point = np.split(builder.inputs, [graph.n_inputs])
     point = np.concatenate([point, box[n:]])
     on_box, at_point = builder.include(graph, box), builder.include(graph, point)
-    curved = _curved_nodes(graph)
+    curved = curved_nodes(graph)
     reverse = gradient(graph, np.concatenate([np.arange(n), curved]))
     slopes, adjoints = np.split(
         builder.include(reverse, point)[reverse.outputs[len(graph.outputs) :]], [n]
@@ -92,7 +92,7 @@ def _lowered_plane(problem: Problem) -> Program:
     return Program(extract(builder.finish([on_box[graph.outputs[0]], height, *slopes])))
 
 
-def _curved_nodes(graph: Graph) -> Nodes:
+def curved_nodes(graph: Graph) -> Nodes:
     """All operations but those that are plainly linear. A merged graph has constants second."""
     linear = _ADDS[graph.ops] | (_SCALES[graph.ops] & (graph.ops[graph.args[:, 1]] == CONSTANT))
     return np.flatnonzero((graph.ops > CONSTANT) & ~linear).astype(np.int32)

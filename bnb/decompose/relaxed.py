@@ -9,17 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from bnb.bounders.tangent_plane import curved_nodes
 from bnb.decompose.guards import Guarded, Guards
 from bnb.decompose.race import Race
 from bnb.decompose.subproblem import Start
 from bnb.problem import Ends
 from bnb.result import Status
 from bnb.run import Run, Solver
-from intervalad.engine import CONSTANT, OP_NAMES
+from intervalad.engine import OP_CODES, OP_NAMES
 
 _IS_KINK = np.isin(OP_NAMES, ["abs", "maximum", "minimum"])
-_IS_LINEAR = np.isin(OP_NAMES, ["input", "constant", "add", "sub", "neg", "meet"])
-_SCALES = np.isin(OP_NAMES, ["mul", "div"])
 _FEWEST, _MOST_COLUMNS = 3, 450  # kinks and variables; the simplex tableau's width
 _PATIENCE = 2  # steps in a row that do not halve the gap
 
@@ -31,8 +30,7 @@ def start_relaxed(run: Run, start: Start) -> Solver | None:
         return None
     if min(problem.n, _IS_KINK[graph.ops].sum()) < _FEWEST:
         return None
-    is_scaling = _SCALES[graph.ops] & (graph.ops[graph.args[:, 1]] == CONSTANT)
-    columns = problem.n + int(np.sum(~_IS_LINEAR[graph.ops] & ~is_scaling))
+    columns = problem.n + int(np.sum(graph.ops[curved_nodes(graph)] != OP_CODES["meet"]))
     if columns > _MOST_COLUMNS:
         return None
     # About what the relaxation's first steps take, in the nanoseconds that `Race` counts.

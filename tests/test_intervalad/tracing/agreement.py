@@ -1,9 +1,18 @@
 """Compare a recorded graph with the plain function, at many more points than recording does."""
 
 import numpy as np
+import pytest
 
 from intervalad.engine import DEFINED, EMPTY, Program
 from intervalad.tracing import bind, trace
+
+
+def listing_in(faithful, refused):
+    """Two decorators: one lists an objective as faithful, the other as refused with a message."""
+    return (
+        lambda f: faithful.append(f) or f,
+        lambda message: lambda f: refused.append(pytest.param(f, message, id=f.__name__)) or f,
+    )
 
 
 def record(f, bounds, args=(), **options):

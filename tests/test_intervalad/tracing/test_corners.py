@@ -10,22 +10,14 @@ import pytest
 
 from intervalad import TraceError
 from intervalad.tracing import bind, trace
-from tests.test_intervalad.tracing.agreement import record, taped
+from tests.test_intervalad.tracing.agreement import listing_in, record, taped
 
 BOX = [(-2, 2)] * 2
 CENTRE = 0.7312
 POINTS = [(CENTRE + d, y) for d in (-3e-5, 2e-5, 0.4) for y in (-1.7, -0.3, 0.6, 1.45)]
 TABLE = np.array([3.0, 1.0, 2.0])
 FAITHFUL, REFUSED = [], []
-
-
-def faithful(f):
-    FAITHFUL.append(f)
-    return f
-
-
-def refused(message):
-    return lambda f: REFUSED.append(pytest.param(f, message, id=f.__name__)) or f
+faithful, refused = listing_in(FAITHFUL, REFUSED)
 
 
 def gap(x):

@@ -20,20 +20,12 @@ from examples.benchmarks.recording import measure, numpy_fit
 from intervalad import TraceError, separator
 from intervalad.engine import OP_CODES, extract
 from intervalad.tracing import bind, recorder, trace
-from tests.test_intervalad.tracing.agreement import assert_agrees, record, taped
+from tests.test_intervalad.tracing.agreement import assert_agrees, listing_in, record, taped
 
 BOX = [(-2, 2)] * 3
 T = np.linspace(0, 1, 5)
 FAITHFUL, REFUSED = [], []
-
-
-def faithful(f):
-    FAITHFUL.append(f)
-    return f
-
-
-def refused(message):
-    return lambda f: REFUSED.append(pytest.param(f, message, id=f.__name__)) or f
+faithful, refused = listing_in(FAITHFUL, REFUSED)
 
 
 def helper(v, wave=math.sin):
