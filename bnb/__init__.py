@@ -16,6 +16,7 @@ from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
 from bnb.methods.rdis import RDIS
+from bnb.methods.subdomain import Subdomain
 from bnb.result import Interrupted, Result, Status
 from intervalad import __version__ as __version__
 
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "Roots",
     "Status",
+    "Subdomain",
     "curve_fit",
     "maximize",
     "minimize",

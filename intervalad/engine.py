@@ -56,7 +56,7 @@ from intervalad.rewriting.scales import factor_out, spell_out
 from intervalad.rewriting.sums import WeightedSum, flatten_sum, fold_constants
 from intervalad.structure.rows import Evaluator, Rows, RowSum, RowValues
 from intervalad.structure.separators import SeparatorTree
-from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape
+from intervalad.structure.shapes import Indices, ShapeGroup, group_by_shape, variables_of
 from intervalad.structure.terms import Terms
 from intervalad.support.console import is_watched, show_progress
 from intervalad.support.extras import install_hint

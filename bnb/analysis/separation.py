@@ -53,7 +53,7 @@ class Separation:
         """Separate at separators of which none lies below another; `None` if none can serve."""
         graph, part_of = tree.graph, np.full(len(tree.graph) + 1, -1)
         # A condition must be exactly 0 or 1, so it cannot become a variable of the outer function.
-        nodes = nodes[~_truth_values(graph)[nodes]]
+        nodes = nodes[~truth_values(graph)[nodes]]
         if not len(nodes):
             return None
         part_of[nodes] = np.arange(len(nodes))
@@ -61,7 +61,11 @@ class Separation:
         above = np.where(part_of >= 0, np.arange(len(part_of)), np.append(tree.parent, -1))
         for _ in range(len(tree.nodes).bit_length()):
             above = above[above]
-        part_of = part_of[above[: problem.n]]
+        return cls.of(problem, graph, nodes, part_of[above[: problem.n]])
+
+    @classmethod
+    def of(cls, problem: Problem, graph: Graph, nodes: Nodes, part_of: Indices) -> "Separation":
+        """Separate at nodes of a graph of the objective, which are known to be separators."""
         free = np.flatnonzero(part_of < 0)
         inputs = np.concatenate([nodes, free, np.arange(problem.n, graph.n_inputs)])
         ends = np.full((len(nodes) + len(free), problem.n_instances), np.inf)
@@ -173,7 +177,7 @@ def best_separation(problem: Problem) -> Separation | None:
     return Separation.at(problem, tree, children[chains_too | ~tree.is_chain[children]])
 
 
-def _truth_values(graph: Graph) -> Mask:
+def truth_values(graph: Graph) -> Mask:
     """The conditions of branches, and all that lies between them and their comparisons."""
     found = np.zeros(len(graph) + 1, bool)
     nodes = graph.args[graph.ops == _WHERE, 0]

@@ -51,7 +51,7 @@ def minimize(
     method : str or method object
         `"auto"` gives the fastest proof. The others are `"interval"`, `"lipschitz"`,
         `"lipschitz-gradient"`, `"alpha-bb"`, `"qbnb2"`, `"qbnb2-constrained"`, `"qbnb3"`,
-        `"qbnb2+3"`, and the heuristics `"rdis"`, `"dac"` and `"aigo"`.
+        `"qbnb2+3"`, `"subdomain"`, and the heuristics `"rdis"`, `"dac"` and `"aigo"`.
     atol, rtol : float
         The solve ends once `gap <= max(atol, rtol * abs(upper))`. If `atol` is not given and
         that gap is large beside the value, a few more seconds may go into a relative gap.

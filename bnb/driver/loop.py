@@ -79,7 +79,7 @@ class Driver:
             problem = replace(problem, graph=tighten(problem.graph))
         self.run = Run(problem, budget, float(options.atol), options.rtol, rng)
         self.run.all_minimizers, self.run.start = options.all_minimizers, statement.start
-        self.run.recorded = statement.problem.graph
+        self.run.recorded, self.run.marked = statement.problem.graph, statement.marked
         self.run.threads = Threads(options.n_threads)
         self.cluster = Cluster(options.workers) if options.has_cluster else None
         self.run.share = self.cluster.step if self.cluster else share_step

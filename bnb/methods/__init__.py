@@ -9,6 +9,7 @@ from bnb.methods.interval import IntervalSearch
 from bnb.methods.lipschitz import Lipschitz
 from bnb.methods.qbnb import QBnB
 from bnb.methods.rdis import RDIS
+from bnb.methods.subdomain import Subdomain
 
 _NAMED: tuple[Method, ...] = (
     Auto(),
@@ -20,6 +21,7 @@ _NAMED: tuple[Method, ...] = (
     QBnB(boundary="constrained"),
     QBnB(order=3),
     QBnB(order="2+3"),
+    Subdomain(),
     RDIS(),
     DAC(),
     AIGO(),

@@ -21,6 +21,7 @@ from intervalad import TraceError
 from intervalad.engine import (
     PRIMITIVES,
     Floats,
+    Graph,
     GraphBuilder,
     Labels,
     Recording,
@@ -43,8 +44,11 @@ class Statement:
     """The user's problem. `sign` is -1 when maximising: solvers always minimise.
 
     `recording` is unsimplified. Its outputs are f and then the constraints, whose limits are
-    `problem.allowed`, with `constraint_tol` included.
+    `problem.allowed`, with `constraint_tol` included. `marked` is the unsimplified objective as
+    minimised, with a further output for each marked separator, if there are any.
     """
+
+    marked: Graph | None = None
 
     def __init__(
         self,
@@ -80,21 +84,27 @@ class Statement:
     ) -> None:
         """Make `problem` of `recording`. The bounds of integers are rounded in place."""
         graph, self._tolerance = self.recording.graph, float(tolerance)
-        if self.sign < 0:
-            builder = GraphBuilder(len(self.lo))
-            outputs = builder.include(graph, builder.inputs)[graph.outputs]
-            outputs[0] = builder.apply(PRIMITIVES["neg"], outputs[0])
-            graph = builder.finish(outputs)
+        if marks := list(self.recording.marks.values()):
+            self.marked = self._minimised(graph.with_outputs([graph.outputs[0], *marks]))
         if integer is not None:
             round_integer_bounds(domain, inner, integer)
         self.problem = Problem(
-            extract(graph),
+            extract(self._minimised(graph)),
             domain.lo[:, None],
             domain.hi[:, None],
             allowed=widen(allowed, self._tolerance),
             integer=integer,
             inner=None if np.array_equal(inner, domain) else Ends(*(end[:, None] for end in inner)),
         )
+
+    def _minimised(self, graph: Graph) -> Graph:
+        """The graph with its first output times `sign`."""
+        if self.sign > 0:
+            return graph
+        builder = GraphBuilder(len(self.lo))
+        outputs = builder.include(graph, builder.inputs)[graph.outputs]
+        outputs[0] = builder.apply(PRIMITIVES["neg"], outputs[0])
+        return builder.finish(outputs)
 
     def remark(self, status: Status) -> str:
         """What a result's message must add about the way in which the problem was stated."""

@@ -38,6 +38,8 @@ class Run:
         that runs in them counts its work with `budget.spend`.
     recorded
         The graph before it was rewritten for tighter enclosures, which can blur its terms.
+    marked
+        The objective, with a further output for each separator that the user has marked.
     share
         Offers a step of a `Search` to the user's workers, and tells whether they took it.
     enrol
@@ -56,6 +58,7 @@ class Run:
     share: Callable[[Any], bool] | None = None
     recorded: Graph | None = None
     enrol: Callable[[Any], None] | None = None
+    marked: Graph | None = None
     incumbent: Incumbent = field(init=False)
 
     def __post_init__(self) -> None:
@@ -63,7 +66,9 @@ class Run:
 
     def for_subproblem(self, problem: Problem, atol: float | Floats, rtol: float = 0.0) -> "Run":
         """A run with its own incumbent, which spends this run's budget."""
-        return replace(self, problem=problem, atol=atol, rtol=rtol, start=None, recorded=None)
+        return replace(
+            self, problem=problem, atol=atol, rtol=rtol, start=None, recorded=None, marked=None
+        )
 
     def tolerances(self) -> Floats:
         """For each instance, the gap that counts as closed; `atol` while there is no point."""

@@ -23,7 +23,7 @@ class Rule(ABC):
     # It also waits until the solve has done this much work, if its programs are slow to build.
     setup: float = 0.0
     # Whether it samples local minimisers, so that the search needs no descents.
-    finds_points: ClassVar[bool] = False
+    finds_points: bool = False
 
     # Whether it argues from optimality. The others keep every feasible point up to the cutoff, and
     # their bounds hold at each of those points.

@@ -115,6 +115,12 @@ DIVING_SHARE_WITHOUT_POINT, DIVING_SHARE = 0.5, 0.2
 # After three times the work that their last better point took, and this much, it is a tenth.
 DIVING_PATIENCE = 0.1 * SECOND
 
+# --- The subproblems of method="subdomain" ---
+
+# One family of them gets this much, which covers some 250 splits in a row. A part that needs more
+# still gives a bound and a narrower box, and is taken up again in the halves of that box.
+SUBDOMAIN_WORK = 0.25 * SECOND
+
 # --- Beyond the default `atol` ---
 
 # A gap above this share of the value leaves the point in doubt. The solve then aims for a tenth.

@@ -4,7 +4,7 @@ import sys
 from functools import singledispatch
 from typing import Any
 
-from bnb.methods import AIGO, DAC, RDIS, Auto, IntervalSearch, Method
+from bnb.methods import AIGO, DAC, RDIS, Auto, IntervalSearch, Method, Subdomain
 from bnb.methods.conditional import Conditional
 from bnb.methods.sets import FindRoots, Pave, Prove
 from bnb.methods.smooth import SmoothMethod
@@ -19,6 +19,7 @@ from bnb.solvers.sets.roots import RootSearch
 from bnb.strategy import defaults
 from bnb.strategy.auto import start_auto, start_dense
 from bnb.strategy.smooth import start_smooth
+from bnb.strategy.subdomain import start_subdomain
 from bnb.support.budget import Budget
 
 
@@ -57,6 +58,7 @@ def start(method: Method, run: Run) -> Solver:
 start.register(Auto, lambda _, run: start_auto(run))
 start.register(IntervalSearch, lambda _, run: start_dense(run))
 start.register(SmoothMethod, start_smooth)
+start.register(Subdomain, start_subdomain)
 start.register(FindRoots, lambda _, run: RootSearch(run))
 start.register(Pave, lambda method, run: PavingSearch(run, method.widths))
 start.register(

@@ -30,6 +30,7 @@ from tests.hunt import probes
 from tests.hunt.cutting import probe_branch_and_cut
 from tests.hunt.ridge_probe import probe_ridges
 from tests.hunt.set_probes import probe_sets
+from tests.hunt.subdomain_probe import probe_subdomains
 from tests.hunt.witnesses import Sampler, Witnesses, known_exactly
 
 _MOST_EXACT_VALUES = 12  # for one solve; each takes about a millisecond
@@ -40,6 +41,7 @@ PROBES = (
     probe_ridges,
     probe_branch_and_cut,
     probe_sets,
+    probe_subdomains,
 )
 
 

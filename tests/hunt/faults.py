@@ -88,7 +88,7 @@ FAULTS = {
     "splitting-integers": Fault("np.floor(place) + 1)", "np.floor(place) + 2)"),
     "separator-ranges": Fault("], subproblem.lower[instance])", "], best.upper[instance])"),
     "separator-cover": Fault("signs *= directions(outer", "_ = directions(outer"),
-    "separator-truth-values": Fault("nodes[~_truth_values(graph)[nodes]]", "nodes"),
+    "separator-truth-values": Fault("nodes[~truth_values(graph)[nodes]]", "nodes"),
     "guard-penalty": Fault("np.minimum(self._penalty, self", "np.minimum(np.inf, self"),
     "term-curvature": Fault("min(diagonal[j], 0.0), 0.5)", "min(diagonal[j], 0.0), 0.25)"),
     "term-rounding": Fault("= middle_lo[0, k], 0.0", "= middle_hi[0, k], 0.0", True),

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 import pytest
 
+from bnb.analysis.families import HIGH, LOW
 from bnb.reading.statement import Statement
 from bnb.run.contract import Run
 from bnb.run.subproblem import Subproblem
 from bnb.solvers.separable.cover import _live_values
-from bnb.solvers.separable.families import HIGH, LOW
 from bnb.solvers.separable.solver import Separated
 from bnb.strategy.auto import Chooser, best_separation
 from bnb.support.budget import Budget

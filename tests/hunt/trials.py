@@ -48,6 +48,7 @@ _TESTED_APART |= {"Envelopes", "Ridges", "Substituted", "Arms", "Convexity", "Mi
 _TESTED_APART |= {"BranchAndCut", "Diver"}  # on the problems of mixed_integer.py
 _TESTED_APART |= {"Logarithms", "BestCoordinates", "Semidefinite"}
 _TESTED_APART |= {"Hull", "Coinciding"}  # on those of random_fits.py
+_TESTED_APART |= {"Midpoint", "SeparatorCheck"}  # by test_subdomain.py
 
 
 def all_steps():

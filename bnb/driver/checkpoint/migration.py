@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bnb.analysis.families import Shapes
 from bnb.analysis.separation import Separation, best_separation
 from bnb.driver.checkpoint.file import Saved
 from bnb.model.problem import Ends, Problem
 from bnb.presolve.guards import find_guards
 from bnb.solvers.dynamic.plan import find_plan
-from bnb.solvers.separable.families import Shapes
 from intervalad.engine import tighten
 
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from bnb.analysis.families import HIGH, LOW, distinct_columns
 from bnb.analysis.separation import directions
 from bnb.model.boxes import Boxes
 from bnb.model.clusters import cluster_hulls, label_by_gaps
 from bnb.model.problem import Indices, Problem
 from bnb.search.split import split
-from bnb.solvers.separable.families import HIGH, LOW, distinct_columns
 from bnb.solvers.separable.ranges import PartRanges
 from intervalad.engine import Contractor, Floats
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from bnb.analysis.families import HIGH, LOW, SIGNS, Family, Shapes
 from bnb.analysis.separation import Separation, directions
 from bnb.model.problem import Ends, Mask, Problem
 from bnb.run.contract import Run
 from bnb.run.subproblem import Subproblem
-from bnb.solvers.separable.families import HIGH, LOW, SIGNS, Family, Shapes
 from intervalad.engine import Floats
 
 # Each round of root finding divides a segment this many times, so 14 rounds reach rounding.

@@ -21,6 +21,10 @@ LOCAL["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # a health pag
 PROBLEM = waves(4, 2.5)
 
 
+def factors(x):
+    return np.prod(np.cos(3 * x) + np.sin(4 * x))
+
+
 @pytest.fixture(scope="module")
 def client():
     """Two workers in this process, which need not load the kernels again."""
@@ -53,6 +57,10 @@ def answers(monkeypatch):
     [
         (PROBLEM, {}),
         (waves(3, 4.0), {"method": "qbnb2"}),
+        (
+            (lambda x: np.prod(np.cos(3 * x) + np.sin(4 * x)), [(-6, 6)] * 3),
+            {"method": "subdomain"},
+        ),
         ((blocks, [(-12, 12)] * 9), {}),
         (
             waves(4, 2.5),
@@ -62,7 +70,7 @@ def answers(monkeypatch):
             },
         ),
     ],
-    ids=["dense", "qbnb2", "separated", "constrained"],
+    ids=["dense", "qbnb2", "subdomain", "separated", "constrained"],
 )
 def test_the_cluster_proves_what_one_thread_does(client, answers, problem, options, monkeypatch):
     monkeypatch.setattr(loop, "_LARGEST_BATCH", 128)
