@@ -23,6 +23,7 @@ PUBLIC = {
     for name in module.__all__
     if name != "pi"  # a value has no docstring of its own
 }
+REFERENCE = ROOT / "docs" / "reference"
 README_CODE = "\n".join(code for _, code in SNIPPET.findall((ROOT / "README.md").read_text()))
 
 WITHOUT_EXTRAS = """
@@ -97,7 +98,7 @@ def test_an_install_hint_installs_the_extra_into_this_environment(extra):
 def test_a_public_name_has_an_example_and_a_place_in_the_manual(name):
     text = inspect.getdoc(PUBLIC[name])
     assert "Examples\n--------\n" in text and ">>> " in text
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("api.md", "functions.md"))
+    manual = "".join((REFERENCE / page).read_text() for page in ("api.md", "functions.md"))
     assert re.search(rf"`[\w.]*\b{name.rpartition('.')[2]}\b", manual)
 
 
@@ -109,12 +110,12 @@ def test_the_fields_of_a_method_are_documented(name):
     assert {field for entry in entries for field in entry.split(", ")} == set(fields)
     if not issubclass(method, Method):  # a result, which users do not construct
         return
-    listed = re.search(rf"`{method.__name__}\((.*?)\)`", (ROOT / "docs" / "api.md").read_text())
+    listed = re.search(rf"`{method.__name__}\((.*?)\)`", (REFERENCE / "api.md").read_text())
     assert re.findall(r"(\w+)=", listed[1]) == fields
 
 
 def test_the_manual_gives_the_signature_of_minimize():
-    listed = re.search(r"^minimize\((.*?)\)\n```", (ROOT / "docs/api.md").read_text(), re.S | re.M)
+    listed = re.search(r"^minimize\((.*?)\)\n```", (REFERENCE / "api.md").read_text(), re.S | re.M)
     parameters = inspect.signature(eval(f"lambda {' '.join(listed[1].split())}: 0")).parameters
     for solve in (bnb.minimize, bnb.maximize):
         actual = inspect.signature(solve).parameters.values()

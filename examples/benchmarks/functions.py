@@ -1,4 +1,4 @@
-"""Print the tables of docs/functions.md: each function's width, and the ITF1788 counts.
+"""Print the tables of docs/reference/functions.md: each function's width, and the ITF1788 counts.
 
 python -m examples.benchmarks.functions [FOLDER_OF_ITL_FILES]
 

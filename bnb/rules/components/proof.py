@@ -1,4 +1,4 @@
-"""What any multipliers prove about a box: a bound, and narrower ranges. See docs/proofs.md."""
+"""The bound and ranges that any multipliers prove on a box. See docs/how-it-works/proofs.md."""
 
 import numpy as np
 

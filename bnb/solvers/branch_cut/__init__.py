@@ -1,1 +1,1 @@
-"""Branch and cut, for problems with constraints or integers. See docs/branch-and-cut.md."""
+"""Branch and cut, for constraints or integers. See docs/how-it-works/branch-and-cut.md."""

@@ -1,4 +1,4 @@
-"""The widths in docs/functions.md hold where the argument reductions are at their worst."""
+"""The widths in docs/reference/functions.md hold where argument reductions are at their worst."""
 
 import math
 import random
