@@ -7,10 +7,13 @@ import sys
 
 
 class Sources:
-    """The files of a top-level package. Make it before the package imports its other modules."""
+    """The files of a package. Make it before the package imports its other modules.
 
-    def __init__(self, module_name: str) -> None:
-        self._package = module_name.partition(".")[0]
+    The package is the one at `depth` in the module's name.
+    """
+
+    def __init__(self, module_name: str, depth: int = 1) -> None:
+        self._package = ".".join(module_name.split(".")[:depth])
         self._folder = sys.modules[self._package].__path__[0]
         self._at_import = self._stamps()  # reading the files here would slow every import
         self._checked: tuple[set[str], str] = set(), ""
@@ -21,7 +24,7 @@ class Sources:
 
         An update does no harm once the digest is known, until another module is imported.
         """
-        loaded = {name for name in list(sys.modules) if name.partition(".")[0] == self._package}
+        loaded = {name for name in list(sys.modules) if f"{name}.".startswith(f"{self._package}.")}
         modules, digest = self._checked
         if not loaded <= modules:
             digest = digest or self._read()

@@ -1,4 +1,4 @@
-"""The one door for solvers. It serves `bnb`, and is not a public promise. It loads Numba."""
+"""The one door for solvers. It serves `bnb`, and is not a public promise. It loads LLVM."""
 
 from intervalad import rounding
 from intervalad.graph.derivatives import SparseJacobian, gradient, jacobian, sparse_jacobian
@@ -71,6 +71,7 @@ from intervalad.sweeps.incremental import (
     mark_groups,
     run_reached,
 )
+from intervalad.sweeps.instructions import load_all_loops
 from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.program import Contractor, Enclosures, Program
 from intervalad.tape.tensors import differentiate

@@ -1,6 +1,6 @@
 """Checks that hold one primitive against the oracle. A box is a tuple of one Span an argument.
 
-`python -m tests.soundness` runs them all on seeded boxes, for whatever CPU Numba is told to assume.
+`python -m tests.soundness` runs them all on seeded boxes, for whatever CPU `NUMBA_CPU_NAME` names.
 """
 
 import itertools

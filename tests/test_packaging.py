@@ -41,12 +41,9 @@ def refuse_writes(event, args):
 sys.addaudithook(refuse_writes)
 """
 NO_COMPILING = """
-from numba.core import event
-class Refuse(event.Listener):
-    def on_start(self, started):
-        sys.exit(f"compiled {started.data['dispatcher']}")
-    on_end = on_start
-event.register("numba:compile", Refuse())
+from intervalad.kernels import machine
+machine.object_code = lambda module: sys.exit(f"compiled {list(module.globals)}")
+sys.modules["numba"] = None
 """
 
 

@@ -54,7 +54,7 @@ def solve(model: Any, **options: Any) -> Result:
     for name in options.keys() & {"bounds", "args", "constraints", "integrality"}:
         raise TypeError(f"solve takes no {name}, since the model states the whole problem")
     check_keywords(options, MODEL_OPTIONS)
-    from bnb.reading.nl.files import read_nl  # loads Numba
+    from bnb.reading.nl.files import read_nl  # loads LLVM
 
     if isinstance(model, str | os.PathLike):
         began = time.perf_counter()

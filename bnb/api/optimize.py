@@ -193,6 +193,6 @@ def _solve(sign: float, method: str | Method, **arguments: Any) -> Result:
         raise ValueError("constraint_tol must be a finite number of at least 0, got inf")
     warn_if_transposed(arguments["bounds"])
     arguments["bounds"] = reusable(arguments["bounds"])
-    from bnb.driver.loop import solve  # loads Numba
+    from bnb.driver.loop import solve  # loads LLVM
 
     return solve(chosen, options, sign=sign, **arguments)

@@ -80,7 +80,7 @@ def scipy_method(
     watcher = _Watcher(callback, maxiter, len(start))
     if callback is not None or maxiter is not None:
         options["callback"] = watcher
-    from intervalad.engine import read_box  # loads Numba
+    from intervalad.engine import read_box  # loads LLVM
 
     lo, hi, _ = read_box(bounds)
     if start.shape != lo.shape:

@@ -200,7 +200,7 @@ def _ask(
     if options.has_cluster:
         raise ValueError(f"{method.name} cannot honour a Dask client; give workers a thread count")
     warn_if_transposed(bounds)
-    from bnb.driver.loop import solve  # loads Numba
+    from bnb.driver.loop import solve  # loads LLVM
 
     try:
         result = solve(method, options, sign=1.0, bounds=(bounds := reusable(bounds)), **arguments)

@@ -21,9 +21,10 @@ _COUPLINGS = np.sin(np.arange(196.0) ** 2).reshape(14, 14)
 
 def fill_cache() -> Path:
     """Compile all kernels that the cache lacks, and return its folder."""
-    from intervalad.engine import writable_cache  # loads Numba
+    from intervalad.engine import load_all_loops, writable_cache  # loads LLVM
 
     folder = writable_cache()
+    load_all_loops()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of these problems, which are not the user's
         for call in samples():
@@ -44,6 +45,7 @@ def samples() -> Iterator[Callable[[], Any]]:
     yield partial(solve, _ridges, [(-3, 3)] * 4, max_boxes=30_000)
     yield partial(solve, _long_fit, [(-3, 3)] * 2, max_boxes=30)
     yield partial(solve, _quadratic, [(0, 1)] * 14, (_COUPLINGS,))
+    yield partial(solve, _greatest_eigenvalue, [(-1, 1)] * 2, max_boxes=30)
     for method in ("lipschitz-gradient", "alpha-bb", "qbnb2+3"):
         yield partial(solve, _rugged, [(-2, 3)] * 2, method=method)
     for heuristic in (DAC(max_evals=2000), DAC(max_evals=200, operator=_jitter), RDIS(passes=2)):
@@ -105,6 +107,11 @@ def _greatest_arm(p: Any) -> Any:
 
 def _quadratic(x: Any, form: Any) -> Any:
     return x @ form @ x - 4 * np.sum(x)
+
+
+def _greatest_eigenvalue(p: Any) -> Any:
+    a, b, c = (_COUPLINGS[k : k + 4, :4] + _COUPLINGS[k : k + 4, :4].T for k in range(3))
+    return np.linalg.eigvalsh(a + p[0] * b + p[1] * c)[-1]
 
 
 def _ridges(x: Any) -> Any:

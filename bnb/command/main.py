@@ -50,7 +50,7 @@ def main(argv: list[str] | None = None) -> int:
 def _solve_and_print(name: str, options: dict[str, Any], as_json: bool) -> int:
     model = None
     try:
-        from bnb.reading.nl.files import read_nl  # loads Numba
+        from bnb.reading.nl.files import read_nl  # loads LLVM
 
         began = time.perf_counter()
         model, _ = read_nl(_model_path(name), options.pop("objno", None))

@@ -151,7 +151,7 @@ def curve_fit(
     }
     unused: dict[str, Any] = {"all_minimizers": False, "callback": None, "checkpoint": None}
     Options(**options | unused | ({"atol": 0} if atol is None else {}))  # type: ignore[arg-type]
-    from bnb.fitting.data import read_data  # these load Numba
+    from bnb.fitting.data import read_data  # these load LLVM
     from bnb.fitting.parameters import read_parameters
     from bnb.fitting.solving import solve_fit
 

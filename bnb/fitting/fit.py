@@ -118,7 +118,7 @@ class Fit:
         if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
             raise ValueError(f"level must lie between 0 and 1, as 0.95 does; got {level!r}")
         Options(0, 0, max_time, max_boxes, max_memory, False, workers, None, progress, None, 0)
-        from bnb.fitting.solving import profile_intervals  # loads Numba
+        from bnb.fitting.solving import profile_intervals  # loads LLVM
 
         limits = {"max_time": max_time, "max_boxes": max_boxes, "max_memory": max_memory}
         limits |= {"workers": workers, "progress": progress}

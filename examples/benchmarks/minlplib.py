@@ -89,24 +89,24 @@ def cpu_seconds():
 
 def prepare_bnb():
     """Count CPU time everywhere, and load what a first solve would load."""
+    import contextlib
     import importlib
     import pkgutil
 
-    from numba.core import event
+    from intervalad.kernels import compiler
 
     time.perf_counter = time.process_time
 
-    class PauseWhileCompiling(event.Listener):
-        def __init__(self):
-            self.left = []
+    @contextlib.contextmanager
+    def pause_while_compiling(compiling=compiler.compiling):
+        left = signal.setitimer(signal.ITIMER_PROF, 0)[0]
+        try:
+            with compiling():
+                yield
+        finally:
+            signal.setitimer(signal.ITIMER_PROF, left)
 
-        def on_start(self, _):
-            self.left.append(signal.setitimer(signal.ITIMER_PROF, 0)[0])
-
-        def on_end(self, _):
-            signal.setitimer(signal.ITIMER_PROF, self.left.pop())
-
-    event.register("numba:compiler_lock", PauseWhileCompiling())
+    compiler.compiling = pause_while_compiling
     import bnb
 
     for module in pkgutil.walk_packages(bnb.__path__, "bnb."):

@@ -75,7 +75,7 @@ def with_dask(count, repeats, alone):
 
 
 def under_memory_cap(seconds):
-    bnb.minimize(*HOPELESS, max_boxes=1000, progress=False)  # loads Numba and the kernels
+    bnb.minimize(*HOPELESS, max_boxes=1000, progress=False)  # loads LLVM and the kernels
     process, done = psutil.Process(), threading.Event()
     sizes = [process.memory_info().rss]
 

@@ -147,7 +147,7 @@ def call_elementwise(kind: Any, function: Callable[..., Any], args: Sequence[Any
 
 
 def _run_in_python(recorded: _Call) -> list[Ends]:
-    """The sweep of a small graph, without Numba."""
+    """The sweep of a small graph, without compiling."""
     graph = recorded.graph
     values = [
         (Span(lo, hi), SMOOTH) if lo <= hi else (ENTIRE, EMPTY)

@@ -11,12 +11,16 @@ from functools import reduce
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
+from intervalad.kernels.machine import processor
+from intervalad.kernels.translation.values import BIT, DOUBLE, INT32, INT64
+from intervalad.kernels.translation.writer import (
+    call_outside,
+    constant_table,
+    in_every_lane,
+    on_stack,
+)
 from intervalad.lanes import Symbolic, maximum, minimum
-
-DOUBLE, BIT, BYTE = ir.DoubleType(), ir.IntType(1), ir.IntType(8)
-INT32, INT64 = ir.IntType(32), ir.IntType(64)
 
 # Adding this to a small integer leaves that number in the lowest bits of the float.
 _TO_LOW_BITS = 2.0**52
@@ -62,15 +66,15 @@ class Lanes(Symbolic):
 
 
 class Emitter:
-    """The functions of `intervalad.lanes`, for the CPU that Numba is compiling for."""
+    """The functions of `intervalad.lanes`, for the CPU that is being compiled for."""
 
-    def __init__(self, context: Any, builder: ir.IRBuilder) -> None:
-        triple, _, feature_list = context.codegen().magic_tuple()
+    def __init__(self, builder: ir.IRBuilder, width: int | None = None) -> None:
+        triple, _, feature_list = processor()
         features = set(feature_list.split(","))
         self.builder = builder
         self.has_fma = {"+fma", "+avx"} <= features or triple.startswith(("aarch64", "arm64"))
         self.has_directed_rounding = self.has_fma and "+avx512f" in features
-        self.width = 8 if self.has_directed_rounding else 4
+        self.width = width or (8 if self.has_directed_rounding else 4)
         self.floats = ir.VectorType(DOUBLE, self.width)
         self.integers = ir.VectorType(INT64, self.width)
 
@@ -84,9 +88,7 @@ class Emitter:
 
     def broadcast(self, scalar: ir.Value) -> Lanes:
         """One run-time float in every lane."""
-        first = self.builder.insert_element(self.vector(0.0), scalar, INT32(0))
-        zeros = ir.Constant(ir.VectorType(INT32, self.width), [0] * self.width)
-        return Lanes(self, self.builder.shuffle_vector(first, first, zeros))
+        return Lanes(self, in_every_lane(self.builder, scalar, self.width))
 
     def call(self, name: str, *args: Any) -> Lanes:
         """Call one of LLVM's exact floating-point intrinsics."""
@@ -148,7 +150,7 @@ class Emitter:
         if rule not in defined:
             defined[rule] = self._define(rule, args)
         function, layout = defined[rule]
-        slots = [cgutils.alloca_once(builder, self.floats) for _ in _leaves(layout)]
+        slots = [on_stack(builder, self.floats) for _ in _leaves(layout)]
         results = (Lanes(self, builder.load(slot)) for slot in slots)
         builder.call(function, [*operands, *slots])
         return _map_leaves(lambda _: next(results), layout)
@@ -183,7 +185,7 @@ class Emitter:
     def lookup(self, table: tuple[float, ...], index: Any) -> Lanes:
         builder = self.builder
         entries = ir.Constant(ir.ArrayType(DOUBLE, len(table)), list(table))
-        stored = cgutils.global_constant(builder, builder.module.get_unique_name("table"), entries)
+        stored = constant_table(builder.module, entries)
         clamped = minimum(maximum(index, 0.0), len(table) - 1.0)
         positions = builder.fptosi(self.vector(clamped), ir.VectorType(INT32, self.width))
         result = self.vector(0.0)
@@ -229,9 +231,7 @@ class Emitter:
         return function, layout
 
     def _intrinsic(self, name: str, operands: list[ir.Value]) -> Lanes:
-        signature = ir.FunctionType(self.floats, [operand.type for operand in operands])
-        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
-        return Lanes(self, self.builder.call(function, operands))
+        return Lanes(self, call_outside(self.builder, name, self.floats, *operands))
 
     def _any(self, mask: Lanes) -> ir.Value:
         bits = self.builder.bitcast(mask.value, ir.IntType(self.width))

@@ -11,37 +11,32 @@ import functools
 import hashlib
 import sys
 import types
-from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
-from operator import is_
 from typing import Any, NamedTuple
 
 import llvmlite
-import numba
 import numpy as np
 from llvmlite import binding, ir
-from numba.core import caching, config, imputils
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
-from numba.core.typing import templates
+
+from intervalad.kernels.translation.values import Subroutine
 
 # A version number stands for the code of these. Modules that read the outside world are left out.
 _LIBRARIES = frozenset(
-    {"numba", "llvmlite", "numpy", "builtins", "math", "cmath", "operator", "_operator", "abc"}
+    {"llvmlite", "numpy", "builtins", "math", "cmath", "operator", "_operator", "abc"}
     | {"functools", "_functools", "itertools", "collections", "_collections", "copy", "enum"}
     | {"typing", "types", "dataclasses", "reprlib", "_thread", "contextlib", "fractions"}
+    | {"ast", "_ast", "inspect"}
 )
+_BACK_END = "intervalad.kernels.machine"  # every key has the processor and the source of this
 _READS_UNSEEN = frozenset(
     map(id, (open, input, eval, exec, globals, __import__, np.load, np.loadtxt, np.fromfile))
 )
-# Every other setting counts, so one that a later Numba adds is covered too.
-_IDLE_SETTINGS = ("CACHE_", "DEBUG_CACHE", "CUDA_", "THREADING_", "NUMBA_NUM", "NUMBA_DEFAULT_NUM")
 # Python's own notes on a class, some of which appear only once the class has been used.
 _CLASS_NOTES = frozenset(
     {"__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__", "_abc_impl"}
     | {"__annotations__", "__annotate_func__", "__annotations_cache__", "__orig_bases__"}
-    | {"__dataclass_fields__", "__dataclass_params__"}
+    | {"__dataclass_fields__", "__dataclass_params__", "__classdictcell__"}
 )
 _LITERALS = {type(None), type(...), type(NotImplemented), bool, int, str, bytes, range, Fraction}
 _WRAPPERS: dict[type, tuple[str, ...]] = {
@@ -56,7 +51,6 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
     types.WrapperDescriptorType: ("__name__", "__objclass__"),
     functools.partial: ("func", "args", "keywords"),
     type(functools.cache(abs)): ("__wrapped__",),
-    numba.types.Omitted: ("value",),
 }
 _LOADS_GLOBAL, _LOADS_NAME = dis.opmap["LOAD_GLOBAL"], dis.opmap["LOAD_NAME"]
 _LOADS_ATTRIBUTE = {dis.opmap["LOAD_ATTR"], dis.opmap.get("LOAD_METHOD")}
@@ -75,52 +69,40 @@ class _Description(NamedTuple):
     references: list[Any]
 
 
-# Numba keeps the callees that it has compiled, with the values that they read then. So an object
-# that has changed since it was first seen may be present in either state, and is marked by None.
-_first_seen: dict[int, tuple[Any, _Description | None]] = {}
+# The compiler's own functions and classes are described once. Every kernel reaches some of them.
+_COMPILER = __name__.rpartition(".")[0] + "."
+_described: dict[int, tuple[Any, _Description]] = {}
 
 
 def fingerprint(*roots: Any) -> str:
-    """The digest of some values and of Numba's set-up. Call it under Numba's compiler lock."""
-    config.reload_config()  # as Numba does before each compile
-    extensions = _extensions(*map(len, _registries()))
-    start = _Describer(extensions)
-    start.add((roots, extensions.get("operator")))
-    queue: list[Any] = [config]
-    positions = {id(config): 0}
-    digest, faults = hashlib.sha256(), []
-
-    def absorb(description: _Description) -> None:
+    """The digest of some values, and of the versions of Python and the libraries."""
+    versions = sys.version, sys.flags.optimize, np.__version__, llvmlite.__version__
+    start = _Describer()
+    start.add((roots, versions, binding.llvm_version_info))
+    descriptions, positions, digest = [start.finish()], {}, hashlib.sha256()
+    for description in descriptions:
         for each in description.references:
-            if positions.setdefault(id(each), len(queue)) == len(queue):
-                queue.append(each)
+            if id(each) not in positions:
+                positions[id(each)] = len(descriptions)
+                descriptions.append(_describe(each))
         links = [positions[id(each)] for each in description.references]
         digest.update(description.content + repr(links).encode())
-
-    absorb(start.finish())
-    for each in queue:  # it goes on after a fault, to record all that the compile will read
-        describer = _Describer(extensions)
-        describer.add_object(each)
-        absorb(description := describer.finish())
-        faults += describer.faults
-        if not _is_unchanged(each, description):
-            faults.append(f"{each!r} may have changed since it was compiled")
-    if faults := start.faults + faults:
-        raise UncacheableError(faults[0])
     return digest.hexdigest()
 
 
-def _is_unchanged(value: Any, now: _Description) -> bool:
-    compiled_unseen = isinstance(value, Dispatcher) and getattr(value, "_callee", value).overloads
-    _, first = _first_seen.setdefault(id(value), (value, None if compiled_unseen else now))
-    if first and first.content == now.content and all(map(is_, first.references, now.references)):
-        return True
-    _first_seen[id(value)] = value, None
-    return False
+def _describe(value: Any) -> _Description:
+    if id(value) in _described:
+        return _described[id(value)][1]
+    describer = _Describer()
+    describer.add_object(value)
+    description = describer.finish()
+    if isinstance(value, types.FunctionType | type) and str(_home(value)).startswith(_COMPILER):
+        _described[id(value)] = value, description
+    return description
 
 
 def _in_library(module: Any) -> bool:
-    return isinstance(module, str) and module.partition(".")[0] in _LIBRARIES
+    return module == _BACK_END or str(module).partition(".")[0] in _LIBRARIES
 
 
 def _is_library_class(kind: type) -> bool:
@@ -140,36 +122,6 @@ def _home(value: Any) -> Any:
     return getattr(value, "__module__", None)
 
 
-def _registries() -> tuple[list[Any], ...]:
-    typed = templates.builtin_registry
-    return typed.globals, typed.attributes, imputils.builtin_registry.functions
-
-
-@functools.lru_cache(maxsize=1)
-def _extensions(*lengths: int) -> dict[Any, list[Any]]:
-    """The overloads from outside Numba, by a function's id, an attribute's name or "operator"."""
-    functions, attributes, lowerings = _registries()
-    typed = [(key, each) for key, kind in functions for each in getattr(kind, "templates", ())]
-    typed += [(getattr(each, "_attr", None), each) for each in attributes]
-    entries = [
-        (key, each._overload_func, getattr(each, "_jit_options", None))
-        for key, each in typed
-        if hasattr(each, "_overload_func")
-    ]
-    # An intrinsic registers its generator under itself when it is compiled.
-    entries += [(key, code, kinds) for code, key, kinds in lowerings if code is not key]
-    found: dict[Any, list[Any]] = defaultdict(list)
-    for key, code, options in entries:
-        is_own_key = _in_library(_home(key)) or not callable(key) or isinstance(key, np.ufunc)
-        if _in_library(_home(code)) and is_own_key:
-            continue
-        if _home(key) == "_operator":
-            found["operator"].append((key.__name__, code, options))
-        else:
-            found[key if isinstance(key, str) else id(key)].append((code, options))
-    return dict(found)
-
-
 def _instructions(code: types.CodeType) -> Iterator[tuple[int, int]]:
     """Opcodes and operands. `dis.get_instructions` would slow every start."""
     carried, raw = 0, code.co_code
@@ -187,7 +139,7 @@ _scanned: dict[int, tuple[types.CodeType, bytes, list[tuple[str, ...]]]] = {}
 def _scan(code: types.CodeType) -> tuple[bytes, list[tuple[str, ...]]]:
     """The digest of a code object, and each `name.attribute...` that it or its inner code reads."""
     if id(code) not in _scanned:
-        describer, in_chain = _Describer({}), False
+        describer, in_chain = _Describer(), False
         chains: list[tuple[str, ...]] = []
         counts = code.co_argcount, code.co_posonlyargcount, code.co_kwonlyargcount, code.co_flags
         names = code.co_names, code.co_varnames, code.co_freevars, code.co_cellvars
@@ -207,7 +159,6 @@ def _scan(code: types.CodeType) -> tuple[bytes, list[tuple[str, ...]]]:
                     constant, inner_chains = _scan(constant)
                     chains += inner_chains
                 describer.add(constant)
-        chains += [("", name) for name in code.co_names]  # any of them may be an overloaded method
         _scanned[id(code)] = code, describer.finish().content, list(dict.fromkeys(chains))
     return _scanned[id(code)][1:]
 
@@ -215,11 +166,9 @@ def _scan(code: types.CodeType) -> tuple[bytes, list[tuple[str, ...]]]:
 class _Describer:
     """Writes data out in full, and lists the objects in it, which may refer to each other."""
 
-    def __init__(self, extensions: dict[Any, list[Any]]) -> None:
-        self._extensions = extensions
+    def __init__(self) -> None:
         self._words: list[str] = []
         self._references: list[Any] = []
-        self.faults: list[str] = []
 
     def finish(self) -> _Description:
         return _Description(hashlib.sha256(repr(self._words).encode()).digest(), self._references)
@@ -236,10 +185,10 @@ class _Describer:
                 for item in value.items() if kind is dict else value:
                     self.add(item)
             except RecursionError:
-                self.faults.append(f"a {kind.__name__} holds itself")
+                raise UncacheableError(f"a {kind.__name__} holds itself") from None
         elif id(value) in _READS_UNSEEN:
-            self.faults.append(f"it calls {value!r}, whose result has no fingerprint")
-        elif isinstance(value, types.FunctionType | type | Dispatcher | _Intrinsic):
+            raise UncacheableError(f"it calls {value!r}, whose result has no fingerprint")
+        elif isinstance(value, types.FunctionType | type | Subroutine):
             self._refer(value)
         elif kind in _WRAPPERS:
             self.add((kind.__name__, *(getattr(value, name) for name in _WRAPPERS[kind])))
@@ -252,8 +201,6 @@ class _Describer:
             self.add((kind, tuple(value), getattr(value, "__dict__", None)))
         elif isinstance(value, enum.Enum):
             self.add((kind, value.name, value.value))
-        elif isinstance(value, numba.types.Type):
-            self.add((kind, value.name, value.key))
         elif isinstance(value, types.ModuleType) and _in_library(value.__name__):
             self.add(("module", value.__name__))
         elif not any(map(_is_library_class, kind.__mro__[:-1])):
@@ -274,41 +221,26 @@ class _Describer:
         elif kind.__name__ == "_tuplegetter":
             self.add(("field", value.__reduce__()[1][0]))
         elif kind is types.BuiltinFunctionType:
-            self.add((value.__name__, owner, self._extensions.get(id(value))))
+            self.add((value.__name__, owner))
         elif (name := getattr(value, "__name__", "")) and value is getattr(np, name, None):
-            self.add(("numpy", name, self._extensions.get(id(value))))
+            self.add(("numpy", name))
         else:
-            self.faults.append(f"it reads {value!r}, which has no fingerprint")
+            raise UncacheableError(f"it reads {value!r}, which has no fingerprint")
 
     def add_object(self, value: Any) -> None:
-        self.add(self._extensions.get(id(value)))
-        if value is config:
-            self.add((sys.version, numba.__version__, llvmlite.__version__, np.__version__))
-            self.add((binding.llvm_version_info, sys.flags.optimize))
-            names = sorted(name for name in vars(config) if name.isupper())
-            kept = [name for name in names if not name.startswith(_IDLE_SETTINGS)]
-            self.add(repr([(name, getattr(config, name)) for name in kept]))
-        elif isinstance(value, types.FunctionType):
+        if isinstance(value, types.FunctionType):
             self._add_function(value)
         elif isinstance(value, type):
             self.add(("class", value.__module__, value.__qualname__))
             if not _is_library_class(value):
                 members = {k: v for k, v in vars(value).items() if k not in _CLASS_NOTES}
                 self.add((type(value), value.__bases__, members))
-        elif isinstance(value, Dispatcher):
-            self._add_dispatcher(value)
-        elif isinstance(value, _Intrinsic):
-            self.add(("intrinsic", value._defn, value._prefer_literal, value._ctor_kwargs))
+        elif isinstance(value, Subroutine):
+            self.add(("kernel", value.py_func))
         elif type(value).__new__ is object.__new__ and type(value) is not object:
             self.add((type(value), object.__getstate__(value)))  # its attributes and slots
         else:
-            self.faults.append(f"it reads {value!r}, which has no fingerprint")
-
-    def _add_dispatcher(self, dispatcher: Any) -> None:
-        if isinstance(dispatcher._cache, caching.Cache):
-            self.faults.append(f"{dispatcher!r} may come from Numba's own cache")
-        self.add((type(dispatcher), dispatcher.py_func, dispatcher._compiler.pipeline_class))
-        self.add((dispatcher.targetoptions, dict(dispatcher.locals)))
+            raise UncacheableError(f"it reads {value!r}, which has no fingerprint")
 
     def _add_function(self, function: types.FunctionType) -> None:
         self.add(("function", _home(function), function.__qualname__, function.__name__))
@@ -322,10 +254,6 @@ class _Describer:
         digest, chains = _scan(function.__code__)
         self.add((digest, function.__defaults__, function.__kwdefaults__, vars(function)))
         for name, *attributes in chains:
-            if not name:
-                if attributes[0] in self._extensions:
-                    self.add((attributes, self._extensions[attributes[0]]))
-                continue
             value = function.__globals__.get(name, vars(builtins).get(name, NotImplemented))
             while attributes and isinstance(value, types.ModuleType):
                 value = getattr(value, attributes.pop(0), NotImplemented)

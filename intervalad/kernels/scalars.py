@@ -7,51 +7,38 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from numba import types
-from numba.core import typing
-from numba.extending import intrinsic
+from llvmlite import ir
 
 from intervalad import rounding
-from intervalad.kernels.emitter import INT32, Emitter
+from intervalad.kernels.emitter import Emitter
+from intervalad.kernels.translation.values import FLOAT, INT32, Intrinsic, Kind, TupleKind, Value
 from intervalad.primitives import Span, arithmetic
 
-_PAIR = types.UniTuple(types.float64, 2)
+_PAIR = TupleKind((FLOAT, FLOAT))
 
 
-def _for_kernels(rule: Callable[..., Any], kind: Any) -> Any:
-    """Wrap a rule of one or two arguments, all of the same kind as its result."""
+def _for_kernels(rule: Callable[..., Any], kind: Kind) -> Any:
+    """Wrap a rule whose arguments are all of the same kind as its result."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emitter = Emitter(context, builder)
+    def write(builder: ir.IRBuilder, *args: Value) -> list[ir.Value]:
+        emitter = Emitter(builder)
+        ends = [[emitter.broadcast(part) for part in arg.parts] for arg in args]
+        result = rule(*map(Span._make, ends)) if kind is _PAIR else [rule(*(e for (e,) in ends))]
+        return [builder.extract_element(emitter.vector(lanes), INT32(0)) for lanes in result]
 
-        def widen(value: Any) -> Any:
-            if kind is not _PAIR:
-                return emitter.broadcast(value)
-            return Span._make(emitter.broadcast(builder.extract_value(value, k)) for k in (0, 1))
-
-        def first_lane(lanes: Any) -> Any:
-            return builder.extract_element(emitter.vector(lanes), INT32(0))
-
-        result = rule(*map(widen, args))
-        if kind is not _PAIR:
-            return first_lane(result)
-        return context.make_tuple(builder, _PAIR, [first_lane(end) for end in result])
-
-    if len(inspect.signature(rule).parameters) == 1:
-        return intrinsic(lambda typing_context, a: (typing.signature(kind, kind), generate))
-    return intrinsic(lambda typing_context, a, b: (typing.signature(kind, kind, kind), generate))
+    return Intrinsic(write, kind, *[kind] * len(inspect.signature(rule).parameters))
 
 
-add_down = _for_kernels(rounding.add_down, types.float64)
-add_up = _for_kernels(rounding.add_up, types.float64)
-sub_down = _for_kernels(rounding.sub_down, types.float64)
-sub_up = _for_kernels(rounding.sub_up, types.float64)
-mul_down = _for_kernels(rounding.mul_down, types.float64)
-mul_up = _for_kernels(rounding.mul_up, types.float64)
-div_down = _for_kernels(rounding.div_down, types.float64)
-div_up = _for_kernels(rounding.div_up, types.float64)
-sqrt_down = _for_kernels(rounding.sqrt_down, types.float64)
-sqrt_up = _for_kernels(rounding.sqrt_up, types.float64)
+add_down = _for_kernels(rounding.add_down, FLOAT)
+add_up = _for_kernels(rounding.add_up, FLOAT)
+sub_down = _for_kernels(rounding.sub_down, FLOAT)
+sub_up = _for_kernels(rounding.sub_up, FLOAT)
+mul_down = _for_kernels(rounding.mul_down, FLOAT)
+mul_up = _for_kernels(rounding.mul_up, FLOAT)
+div_down = _for_kernels(rounding.div_down, FLOAT)
+div_up = _for_kernels(rounding.div_up, FLOAT)
+sqrt_down = _for_kernels(rounding.sqrt_down, FLOAT)
+sqrt_up = _for_kernels(rounding.sqrt_up, FLOAT)
 
 span_add = _for_kernels(arithmetic.add, _PAIR)
 span_sub = _for_kernels(arithmetic.sub, _PAIR)

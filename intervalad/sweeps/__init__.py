@@ -1,1 +1,1 @@
-"""The compiled interpreter that runs a graph over batches of boxes. Importing it loads Numba."""
+"""The compiled interpreter that runs a graph over batches of boxes. Importing it loads LLVM."""

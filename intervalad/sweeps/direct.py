@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from llvmlite import ir
 
 from intervalad.graph.nodes import OP_CODES, Floats
 from intervalad.kernels.compiler import kernel
-from intervalad.kernels.emitter import INT64, Emitter, Lanes
+from intervalad.kernels.emitter import Emitter, Lanes
+from intervalad.kernels.translation.values import INT, INT64, NONE, Intrinsic, Value
+from intervalad.kernels.translation.writer import counting
 from intervalad.lanes import select
 from intervalad.primitives.base import EMPTY, PRIMITIVES, SMOOTH, Span
 from intervalad.sweeps.instructions import VECTOR
@@ -18,17 +18,17 @@ from intervalad.sweeps.instructions import VECTOR
 OPERATIONS = ("add", "sub", "mul", "div")
 
 
-def _write_loop(emitter: Emitter, name: str, arrays: list[Any]) -> None:
+def _write_loop(emitter: Emitter, name: str, arrays: tuple[Value, ...]) -> None:
     """Arrays are the ends of x, y and the result. An operand of one vector is used throughout."""
-    builder, count = emitter.builder, arrays[-1].nitems
+    builder, count = emitter.builder, arrays[-1].shape[0]
     last = builder.sub(count, INT64(emitter.width))
-    with cgutils.for_range_slice(builder, INT64(0), count, INT64(emitter.width)) as (lane, _):
+    with counting(builder, count, emitter.width) as lane:
         # The last vector overlaps the one before it, so that no access passes an array's end.
         lane = builder.select(builder.icmp_signed("<", lane, last), lane, last)
         addresses = []
         for array in arrays:
-            start = builder.select(builder.icmp_signed("==", array.nitems, count), lane, INT64(0))
-            address = builder.gep(array.data, [start])
+            start = builder.select(builder.icmp_signed("==", array.shape[0], count), lane, INT64(0))
+            address = builder.gep(array.scalar, [start])
             addresses.append(builder.bitcast(address, emitter.floats.as_pointer()))
         ends: list[Any] = [Lanes(emitter, builder.load(at, align=8)) for at in addresses[:4]]
         x, y = Span(*ends[:2]), Span(*ends[2:])
@@ -39,22 +39,19 @@ def _write_loop(emitter: Emitter, name: str, arrays: list[Any]) -> None:
             builder.store(emitter.vector(end), address, align=8)
 
 
-@intrinsic
-def _loops(typing_context: Any, op: Any, arrays: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        make = context.make_array(arrays.dtype)
-        views = [make(context, builder, v) for v in cgutils.unpack_tuple(builder, values[1])]
-        for name in OPERATIONS:
-            with builder.if_then(builder.icmp_signed("==", values[0], INT64(OP_CODES[name]))):
-                _write_loop(Emitter(context, builder), name, views)
-        return context.get_dummy_value()
+def _write_loops(builder: ir.IRBuilder, op: Value, *arrays: Value) -> list[ir.Value]:
+    for name in OPERATIONS:
+        with builder.if_then(builder.icmp_signed("==", op.scalar, INT64(OP_CODES[name]))):
+            _write_loop(Emitter(builder), name, arrays)
+    return []
 
-    return types.void(types.int64, arrays), generate
+
+_loops = Intrinsic(_write_loops, NONE, INT, *[None] * 6)
 
 
 @kernel
 def _run(op: int, a: Floats, b: Floats, c: Floats, d: Floats, lo: Floats, hi: Floats) -> None:
-    _loops(op, (a, b, c, d, lo, hi))  # type: ignore[call-arg]  # Numba passes the context
+    _loops(op, a, b, c, d, lo, hi)
 
 
 def apply(name: str, x: tuple[Any, Any], y: tuple[Any, Any]) -> tuple[Floats, Floats]:

@@ -8,13 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from intervalad.graph.nodes import CONSTANT, MAX_ARITY, OP_CODES, Floats, Graph, Nodes
 from intervalad.kernels.compiler import kernel
-from intervalad.kernels.emitter import DOUBLE, INT32, INT64
+from intervalad.kernels.translation.values import (
+    DOUBLE,
+    INT,
+    INT32,
+    INT64,
+    NONE,
+    UNSIGNED,
+    Intrinsic,
+    Value,
+)
+from intervalad.kernels.translation.writer import in_every_lane
 from intervalad.sweeps.instructions import run_on_points
 from intervalad.sweeps.program import Program
 
@@ -38,7 +46,6 @@ class Memo(NamedTuple):
     instruction: Nodes  # for the interpreter, which reads its arguments from the spare lanes
 
 
-# Not methods: a kernel's cache key covers all that the classes of its arguments reach.
 def build_memo(program: Program, points: Floats) -> Memo:
     """`program` is from `every_node`. `points` has a column for each base point."""
     graph = program.graph
@@ -65,12 +72,8 @@ def every_node(graph: Graph) -> Program:
 def _on_lanes(operation: str | None) -> Any:
     """An intrinsic that stores an operation on two nodes in a row of lanes; `None` copies one."""
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes, first, second, marks = (
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[:4], values, strict=False)
-        )
-        bit, target, a, b = values[4:]
+    def write(builder: ir.IRBuilder, *values: Value) -> list[ir.Value]:
+        lanes, first, second, marks, bit, target, a, b = (value.scalar for value in values)
         vector = ir.VectorType(DOUBLE, _LANES)
         rows = builder.bitcast(lanes, vector.as_pointer())
         halves = ir.Constant(ir.VectorType(INT32, _LANES), [0] * 4 + [1] * 4)
@@ -94,44 +97,30 @@ def _on_lanes(operation: str | None) -> Any:
 
         result = read(a) if operation is None else getattr(builder, operation)(read(a), read(b))
         builder.store(result, builder.gep(rows, [target]), align=8)
-        return context.get_dummy_value()
+        return []
 
-    @intrinsic
-    def run(
-        context: Any, lanes: Any, first: Any, second: Any, marks: Any, bit: Any, target: Any,
-        a: Any, b: Any,
-    ) -> Any:  # fmt: skip
-        return types.void(lanes, first, second, marks, *[types.int64] * 4), generate
-
-    return run
+    return Intrinsic(write, NONE, *[None] * 4, *[INT] * 4)
 
 
 _add, _subtract, _multiply, _copy = map(_on_lanes, ("fadd", "fsub", "fmul", None))
 
 
-@intrinsic
-def _trailing_zeros(context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(0))
-
-    return types.uint64(types.uint64), generate
+def _count_zeros(builder: ir.IRBuilder, word: Value) -> list[ir.Value]:
+    return [builder.cttz(word.scalar, ir.IntType(1)(0))]
 
 
-@intrinsic
-def _marked_in_word(context: Any, marks: Any, start: Any, bit: Any) -> Any:
+def _test_marks(builder: ir.IRBuilder, marks: Value, start: Value, bit: Value) -> list[ir.Value]:
     """One bit for each of the 64 marks from `start`, set if that mark has `bit`."""
+    vector = ir.VectorType(ir.IntType(16), _WORD)
+    address = builder.bitcast(builder.gep(marks.scalar, [start.scalar]), vector.as_pointer())
+    zeros = ir.Constant(vector, [0] * _WORD)
+    every = in_every_lane(builder, builder.trunc(bit.scalar, vector.element), _WORD)
+    common = builder.and_(builder.load(address, align=2), every)
+    return [builder.bitcast(builder.icmp_unsigned("!=", common, zeros), INT64)]
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        vector = ir.VectorType(ir.IntType(16), _WORD)
-        address = builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
-        zeros = ir.Constant(vector, [0] * _WORD)
-        one = builder.insert_element(zeros, values[2], INT32(0))
-        every = builder.shuffle_vector(one, one, ir.VectorType(INT32, _WORD)([0] * _WORD))
-        common = builder.and_(builder.load(address, align=2), every)
-        return builder.bitcast(builder.icmp_unsigned("!=", common, zeros), INT64)
 
-    return types.uint64(marks, types.int64, types.uint16), generate
+_trailing_zeros = Intrinsic(_count_zeros, UNSIGNED, UNSIGNED)
+_marked_in_word = Intrinsic(_test_marks, UNSIGNED, None, INT, INT)
 
 
 @kernel
@@ -152,9 +141,9 @@ def list_reached(memo: Memo, group: int) -> Any:
     """List the nodes that a marked group reaches, its own inputs first, and count them."""
     marks, reached, count = memo.marks, memo.reached, np.uint64(0)
     for start in range(0, len(marks), _WORD):
-        word: Any = _marked_in_word(marks, start, np.uint16(1 << group))  # type: ignore[call-arg]
+        word = _marked_in_word(marks, start, 1 << group)
         while word:
-            reached[count] = np.uint64(start) + _trailing_zeros(word)  # type: ignore[call-arg]
+            reached[count] = np.uint64(start) + _trailing_zeros(word)
             word &= word - np.uint64(1)
             count += np.uint64(1)
     return np.int64(count)

@@ -1,21 +1,33 @@
 """The interpreter's instructions: for each primitive, a SIMD loop over a block of boxes.
 
+Each loop is compiled and cached by itself, when a program first needs it.
+
 A register holds one node for a block of `width` boxes: `width` lower ends, `width` upper ends, then
 `width` bytes of regularity levels. In a sweep over points it holds `width` floats.
 """
 
 import math
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
-from intervalad.graph.nodes import MAX_ARITY, OP_CODES, OP_NAMES
-from intervalad.kernels.emitter import BYTE, DOUBLE, INT32, INT64, Emitter, Lanes
+from intervalad.graph.nodes import CONSTANT, INPUT, MAX_ARITY, OP_NAMES, Floats, Nodes
+from intervalad.kernels import machine
+from intervalad.kernels.compiler import Routines, compiling, kernel
+from intervalad.kernels.emitter import Emitter, Lanes
+from intervalad.kernels.translation.values import (
+    BYTE,
+    DOUBLE,
+    INT,
+    INT32,
+    INT64,
+    NONE,
+    Intrinsic,
+    Value,
+)
+from intervalad.kernels.translation.writer import call_address, counting
 from intervalad.lanes import minimum, select
 from intervalad.primitives.base import (
     EMPTY,
@@ -122,60 +134,82 @@ def _approximate(primitive: Primitive, result: _Register, args: list[_Register])
     result.store(select(level > EMPTY, middle, math.nan))
 
 
-_Step = Callable[[Primitive, _Register, list[_Register]], None]
+_STEPS = {"evaluate": _evaluate, "narrow": _narrow, "approximate": _approximate}
 
 
-def _write_loop(context: Any, module: ir.Module, step: _Step, primitive: Primitive) -> ir.Function:
-    """A function (width, active lanes, result, three arguments) that runs one step on a block."""
-    signature = ir.FunctionType(
-        ir.VoidType(), [INT64, INT64] + [DOUBLE.as_pointer()] * (1 + MAX_ARITY)
+def _loop(name: str) -> Intrinsic:
+    """It takes the width, the active lanes, and the addresses of the result and three arguments."""
+    step, primitive = _STEPS[name.split()[0]], PRIMITIVES[name.split()[1]]
+
+    def write(builder: ir.IRBuilder, width: Value, active: Value, *addresses: Value) -> list:
+        emitter = Emitter(builder)
+        bases = [builder.inttoptr(address.scalar, DOUBLE.as_pointer()) for address in addresses]
+        with counting(builder, active.scalar, emitter.width) as lane:
+            result, *args = (_Register(emitter, base, width.scalar, lane) for base in bases)
+            step(primitive, result, args[: primitive.arity])
+        return []
+
+    return Intrinsic(write, NONE, *[INT] * (3 + MAX_ARITY))
+
+
+# The address of each loop, or 0 until it is loaded. Those for points follow those for boxes.
+_ADDRESSES = machine.kept(np.zeros(3 * NARROW, np.int64))
+_NAMES = [f"{step} {name}" for step in _STEPS for name in OP_NAMES]
+_LOOPS, _ON_POINTS = Routines(_loop), 2 * NARROW
+_loaded = {False: {INPUT, CONSTANT, OUTPUT}, True: {INPUT, CONSTANT, OUTPUT}}
+machine.SYMBOLS["intervalad.loops"] = _ADDRESSES.ctypes.data
+
+
+def load_loops(codes: frozenset[int], on_points: bool) -> None:
+    """Make ready the instructions with these codes."""
+    loaded = _loaded[on_points]
+    if codes <= loaded:
+        return
+    with compiling():
+        places = [code + _ON_POINTS * on_points for code in sorted(codes - loaded)]
+        _ADDRESSES[places] = _LOOPS.addresses([_NAMES[place] for place in places])
+        loaded |= codes
+
+
+def load_all_loops() -> None:
+    """Make ready every instruction."""
+    codes = frozenset(code for code, name in enumerate(OP_NAMES) if name in PRIMITIVES)
+    load_loops(codes | {NARROW + code for code in codes}, on_points=False)
+    load_loops(codes, on_points=True)
+
+
+def _read_address(builder: ir.IRBuilder, place: Value) -> list[ir.Value]:
+    module, name = builder.module, "intervalad.loops"
+    table = module.globals.get(name) or ir.GlobalVariable(module, ir.ArrayType(INT64, 0), name)
+    return [builder.load(builder.gep(table, [INT64(0), place.scalar]))]
+
+
+_address_of_loop = Intrinsic(_read_address, INT, INT)
+_call_loop = Intrinsic(call_address, INT, *[INT] * (4 + MAX_ARITY))
+
+
+@kernel
+def _run(
+    first: int, code: Nodes, position: int, registers: Floats, width: int, active: Any
+) -> None:
+    at = np.uint64(position)
+    loop = _address_of_loop(first + code[at, 0])
+    if not loop:
+        raise RuntimeError("an instruction was run before `load_loops` was given its code")
+    base, stride = registers.ctypes.data, 8 * registers.shape[1]
+    result, a = base + stride * code[at, 1], base + stride * code[at, 2]
+    _call_loop(
+        loop, width, active, result, a, base + stride * code[at, 3], base + stride * code[at, 4]
     )
-    function = ir.Function(module, signature, f"intervalad{step.__name__}_{primitive.name}")
-    function.linkage = "internal"
-    function.attributes.add("noinline")  # one huge function would take LLVM far longer
-    builder = ir.IRBuilder(function.append_basic_block())
-    emitter = Emitter(context, builder)
-    width, active, *bases = function.args
-    with cgutils.for_range_slice(builder, INT64(0), active, INT64(emitter.width)) as (lane, _):
-        result, *args = (_Register(emitter, base, width, lane) for base in bases)
-        step(primitive, result, args[: primitive.arity])
-    builder.ret_void()
-    return function
 
 
-def _instruction_set(steps: dict[int, _Step]) -> Any:
-    """An intrinsic that runs the instruction `code[position]` on the first `active` lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        code, position, registers, width, active = values
-        code = context.make_array(signature.args[0])(context, builder, code)
-        registers = context.make_array(signature.args[2])(context, builder, registers)
-        stride = builder.extract_value(registers.shape, 1)
-        row = builder.gep(code.data, [builder.mul(position, INT64(2 + MAX_ARITY))])
-        op, *operands = (builder.load(builder.gep(row, [INT64(k)])) for k in range(2 + MAX_ARITY))
-        bases = [
-            builder.gep(registers.data, [builder.mul(builder.sext(operand, INT64), stride)])
-            for operand in operands
-        ]
-        done = builder.append_basic_block()
-        switch = builder.switch(op, done)
-        for offset, step in steps.items():
-            for primitive in PRIMITIVES.values():
-                case = builder.append_basic_block()
-                switch.add_case(INT32(offset + OP_CODES[primitive.name]), case)
-                builder.position_at_end(case)
-                loop = _write_loop(context, builder.module, step, primitive)
-                builder.call(loop, [width, active, *bases])
-                builder.branch(done)
-        builder.position_at_end(done)
-        return context.get_dummy_value()
-
-    @intrinsic
-    def run(context: Any, code: Any, position: Any, registers: Any, width: Any, active: Any) -> Any:
-        return types.void(code, types.int64, registers, types.int64, types.int64), generate
-
-    return run
+@kernel
+def run_on_boxes(code: Nodes, position: int, registers: Floats, width: int, active: Any) -> None:
+    """Run the instruction `code[position]` on the first `active` lanes."""
+    _run(0, code, position, registers, width, active)
 
 
-run_on_boxes = _instruction_set({0: _evaluate, NARROW: _narrow})
-run_on_points = _instruction_set({0: _approximate})
+@kernel
+def run_on_points(code: Nodes, position: int, registers: Floats, width: int, active: Any) -> None:
+    """The same in plain floats."""
+    _run(_ON_POINTS, code, position, registers, width, active)

@@ -23,7 +23,7 @@ def _aligned_registers(count: int, stride: int) -> Floats:
     return memory[skip : skip + count * stride].reshape(count, stride)
 
 
-# Indices are unsigned in the copying loops: Numba's test for negative ones would stop SIMD.
+# Indices are unsigned in the copying loops: the test for negative ones would stop SIMD.
 @kernel
 def sweep_boxes(
     code: Code,
@@ -35,12 +35,15 @@ def sweep_boxes(
     out_lo: Floats,
     out_hi: Floats,
     out_levels: Levels,
+    spectra: Floats | None = None,
 ) -> None:
-    """Run the code on each column of `lo` and `hi`."""
+    """Run the code on each column of `lo` and `hi`. Give its codes to `load_loops` first.
+
+    `spectra` is any matrix, or None if the code has no eigenvalues, which spares compiling them.
+    """
     registers = _aligned_registers(n_registers, 2 * width + 2 * VECTOR)
     levels = registers.view(np.uint8)
     upper, level = np.uint64(width), np.uint64(16 * width)
-    spectra = np.empty((0, 0))
     for start in range(0, lo.shape[1], width):
         count = min(width, lo.shape[1] - start)
         first, used = np.uint64(start), np.uint64(count)
@@ -74,6 +77,8 @@ def sweep_boxes(
                     out_levels[row, first + k] = levels[target, level + k]
             else:
                 run_on_boxes(code, position, registers, width, active)
+                if spectra is None:
+                    continue
                 if op == LINK:
                     pass_value_on(code, position, registers, width)
                 elif op == READ:
@@ -85,11 +90,16 @@ def sweep_boxes(
 
 @kernel
 def sweep_points(
-    code: Code, constants: Floats, n_registers: int, width: int, points: Floats, out: Floats
+    code: Code,
+    constants: Floats,
+    n_registers: int,
+    width: int,
+    points: Floats,
+    out: Floats,
+    spectra: Floats | None = None,
 ) -> None:
     """Run the code in plain floats on each column of `points`."""
     registers = _aligned_registers(n_registers, width)
-    spectra = np.empty((0, 0))
     for start in range(0, points.shape[1], width):
         count = min(width, points.shape[1] - start)
         first, used = np.uint64(start), np.uint64(count)
@@ -111,6 +121,8 @@ def sweep_points(
                     out[row, first + k] = registers[target, k]
             else:
                 run_on_points(code, position, registers, width, active)
+                if spectra is None:
+                    continue
                 if op == READ:
                     if row != chain:
                         chain = np.int64(row)

@@ -1,5 +1,6 @@
 """Graphs made ready to run. A batch has one column for each box and one row for each input."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from intervalad.graph.nodes import Floats, Graph
 from intervalad.primitives.base import EMPTY
 from intervalad.support.pauses import with_pauses
 from intervalad.support.processor import check_processor
-from intervalad.sweeps.instructions import VECTOR
+from intervalad.sweeps.instructions import VECTOR, load_loops
 from intervalad.sweeps.interpreter import Code, Levels, sweep_boxes, sweep_points
 from intervalad.sweeps.schedule import contraction_code, evaluation_code
+from intervalad.sweeps.spectra import LINK, READ
 
 _WIDEST_BLOCK = 128  # the levels of a block must fit in two vectors
 _CACHE_BYTES = 2**19
@@ -42,9 +44,17 @@ class _Instructions:
     def _block_width(self, count: int) -> int:
         return min(self._width, (count // VECTOR + 1) * VECTOR)
 
+    @cached_property
+    def _codes(self) -> frozenset[int]:
+        return frozenset(np.bincount(self._code[:, 0]).nonzero()[0].tolist())
+
     def _run(self, sweep: Any, width: int, *arrays: Any) -> None:
-        code = self._code
-        with_pauses(len(code), sweep, code, self.graph.constants, self._n_registers, width, *arrays)
+        code, codes = self._code, self._codes
+        load_loops(codes, sweep is sweep_points)
+        spectra = np.empty((0, 0)) if READ in codes or LINK in codes else None
+        with_pauses(
+            len(code), sweep, code, self.graph.constants, self._n_registers, width, *arrays, spectra
+        )
 
     def _sweep(self, lo: Floats, hi: Floats, n_rows: int, n_results: int) -> Enclosures:
         check_processor()

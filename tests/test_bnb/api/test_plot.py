@@ -95,5 +95,7 @@ def test_a_missing_matplotlib_names_the_extra(monkeypatch):
 
 
 def test_importing_bnb_loads_no_extra():
-    code = "import sys, bnb; assert not {'matplotlib', 'distributed', 'numba'} & set(sys.modules)"
+    code = (
+        "import sys, bnb; assert not {'matplotlib', 'distributed', 'llvmlite'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code], check=True, cwd=Path(__file__).parents[3])

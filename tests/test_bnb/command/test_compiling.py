@@ -1,6 +1,7 @@
 """`bnb --compile` leaves no kernel for a later solve to compile."""
 
 import ast
+import os
 import subprocess
 import sys
 from collections import defaultdict
@@ -13,17 +14,25 @@ from bnb.command.main import main
 ROOT = Path(__file__).parents[3]
 # In a process of its own, since other tests call kernels too.
 LIST_REACHED = """
-import gc
+import gc, sys, traceback
 from bnb.command.main import main
+from intervalad.kernels import compiler
+class Cached(compiler._Source):
+    def __init__(self, *roots):
+        super().__init__(*roots)
+        if not self._key:
+            print(f"{roots} has no fingerprint", file=sys.stderr)
+compiler._Source = Cached
 try:
     main(["--compile"])
 finally:
-    from intervalad.kernels.linking import Kernel
     for each in gc.get_objects():
-        if type(each) is Kernel and each.signatures:
-            paths = map(each._cache._path, each.signatures)
-            assert all(path and path.exists() for path in paths), f"{each} is not cached"
-            print(f"{each.py_func.__module__}.{each.py_func.__name__}")
+        if type(each) is compiler.Kernel:
+            for error in each.refusals.values():
+                traceback.print_exception(error)  # it names the line that is left to Numba
+            if each.versions:
+                print(f"{each.__module__}.{each.__name__}")
+    assert "numba" not in sys.modules
 """
 
 
@@ -71,8 +80,19 @@ def test_every_kernel_that_python_calls_is_reached_and_cached():
     message, *reached = done.stdout.splitlines()
     assert message.startswith("The compiled code is in ")
     wanted = kernels_that_python_calls()
-    assert {name for name in reached if not name.endswith(".trial")} <= wanted
+    assert set(reached) <= wanted
     assert sorted(wanted - set(reached)) == [], "add a sample to bnb/command/compiling.py"
+
+
+@pytest.mark.skipif(
+    not {"CI", "INTERVALAD_EXPLORE"} & set(os.environ),
+    reason="Numba takes minutes, so it runs in CI or with INTERVALAD_EXPLORE=1",
+)
+def test_every_kernel_gives_the_same_bits_as_with_numba():
+    command = [sys.executable, "-m", "tests.beside_numba"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.endswith(f" of {len(kernels_that_python_calls())} kernels\n")
 
 
 def test_a_folder_that_cannot_be_written_is_refused_at_once(tmp_path, monkeypatch, capsys):

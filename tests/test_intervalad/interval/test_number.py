@@ -159,7 +159,7 @@ def test_scalars_load_no_heavy_library():
     code = (
         "import sys, numpy as np, intervalad as ia; x = ia.Interval('0.1');"
         "print(np.sin(x * x + 2) ** 3 / ia.pi, x.rad, np.hypot(x, 1), x % 2);"
-        "assert not {'numba', 'scipy', 'mpmath', 'hypothesis'} & set(sys.modules)"
+        "assert not {'llvmlite', 'scipy', 'mpmath', 'hypothesis'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 

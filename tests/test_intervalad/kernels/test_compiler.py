@@ -2,7 +2,6 @@
 
 import importlib.util
 import os
-import pickle
 import random
 import shutil
 import subprocess
@@ -12,7 +11,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from intervalad.kernels import cache, compiler
+from intervalad.kernels import compiler, machine
 from tests.test_packaging import READ_ONLY
 
 CALLEE = "from intervalad.engine import kernel\n@kernel\ndef step(x):\n    return x + {}\n"
@@ -26,6 +25,7 @@ def twice(x):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
+    compiler.writable_cache()  # links the runtime, whose file would otherwise be counted here
     monkeypatch.setenv("INTERVALAD_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
@@ -34,6 +34,8 @@ def folder(tmp_path, monkeypatch):
 def run(tmp_path, folder, monkeypatch):
     """Load two tiny kernels afresh. Return the answer, and whether it came from the cache."""
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    compile_, compiled = machine.object_code, []
+    monkeypatch.setattr(machine, "object_code", lambda m: compiled.append(m) or compile_(m))
 
     def load_and_call(increment=1, before_call=lambda: None):
         for name, source in (("tiny_callee", CALLEE.format(increment)), ("tiny_caller", CALLER)):
@@ -43,7 +45,8 @@ def run(tmp_path, folder, monkeypatch):
             monkeypatch.setitem(sys.modules, name, module)
             spec.loader.exec_module(module)
         before_call()
-        return module.twice(0.0), bool(module.twice.stats.cache_hits)
+        compiled.clear()
+        return module.twice(0.0), not (compiled or module.twice.refusals)
 
     return load_and_call
 
@@ -62,7 +65,7 @@ def test_an_update_between_import_and_compile_stores_no_stale_code(run, tmp_path
     def update():
         (tmp_path / "tiny_callee.py").write_text(CALLEE.format(5))
 
-    assert [run(1, before_call=update), run(5), run(1)] == [(2, False), (10, False), (2, True)]
+    assert [run(1, before_call=update), run(5), run(1)] == [(2, False), (10, False), (2, False)]
 
 
 def test_comments_and_unrelated_functions_recompile_nothing(run):
@@ -77,23 +80,29 @@ def test_a_constant_from_another_module_is_noticed(run, monkeypatch):
     assert [with_constant(value) for value in (1, 5, 1)] == [(2, False), (10, False), (2, True)]
 
 
-def test_a_callee_compiled_with_an_older_constant_is_not_stored_under_the_new_one(run):
+def test_code_is_stored_under_the_constant_that_it_was_compiled_with(run):
     def compile_then_change():
         compiler.kernel(sys.modules["tiny_caller"].twice.py_func)(0.0)
         sys.modules["tiny_callee"].STEP = 5
 
-    assert run("STEP\nSTEP = 1", before_call=compile_then_change) == (2, False)
-    assert run("STEP\nSTEP = 5") == (10, False)
+    assert run("STEP\nSTEP = 1", before_call=compile_then_change) == (10, False)
+    assert [run("STEP\nSTEP = 5"), run("STEP\nSTEP = 1")] == [(10, True), (2, True)]
+
+
+def test_a_constant_that_changes_during_the_compile_stores_nothing(run, folder, monkeypatch):
+    def change_then_compile(module, compile_=machine.object_code):
+        sys.modules["tiny_callee"].STEP = 5
+        return compile_(module)
+
+    monkeypatch.setattr(machine, "object_code", change_then_compile)
+    assert run("STEP\nSTEP = 1") == (2, False) and not folder.exists()
 
 
 def test_a_kernel_without_a_fingerprint_runs_and_is_not_stored(run, folder):
     source = """outside()
 import os
-from numba import extending, types
-@extending.intrinsic
-def outside(context):
-    value = float(os.environ.get("TINY_STEP", 1))
-    return types.float64(), lambda context, *_: context.get_constant(types.float64, value)"""
+from intervalad.kernels.translation.values import DOUBLE, FLOAT, Intrinsic
+outside = Intrinsic(lambda builder: [DOUBLE(float(os.environ.get("TINY_STEP", 1)))], FLOAT)"""
     assert [run(source), run(source)] == [(2, False), (2, False)]
     assert not folder.exists()
 
@@ -105,16 +114,20 @@ def test_the_fields_of_an_argument_are_part_of_the_key(folder):
     assert [first("a b"), first("b a")] == [1, 2]
 
 
-def test_random_damage_is_found_before_unpickling_and_repaired(run, folder, monkeypatch):
+def test_random_damage_is_found_before_linking_and_repaired(run, folder, monkeypatch):
     run()
     (path,) = folder.iterdir()
-    rng, unpickled = random.Random(0), []
+    rng, linked = random.Random(0), []
+    link = machine.link
+    monkeypatch.setattr(
+        machine, "link", lambda code, *rest: linked.append(code) or link(code, *rest)
+    )
     for trial in range(18):
         content = bytearray(path.read_bytes())
-        at = rng.randrange(len(content) - 4096)
+        at = rng.randrange(len(content) - 256)
         match trial % 6:
             case 0:
-                content[at : at + 4096] = bytes(4096)
+                content[at : at + 256] = rng.randbytes(256)
             case 1:
                 content[rng.randrange(len(content))] ^= 1 << rng.randrange(8)
             case 2:
@@ -124,12 +137,10 @@ def test_random_damage_is_found_before_unpickling_and_repaired(run, folder, monk
             case 4:
                 content.clear()
             case 5:
-                content[32:] = pickle.dumps("foreign")
+                content[32:] = b"{}\nforeign"
         path.write_bytes(content)
-        with monkeypatch.context() as patch:
-            patch.setattr(cache, "pickle", SimpleNamespace(loads=unpickled.append))
-            assert run() == (2, False)
-        assert unpickled == [] and run() == (2, True)
+        assert [run(), run()] == [(2, False), (2, True)]
+    assert len(linked) == 36 and len(set(linked)) == 1
     assert list(folder.iterdir()) == [path]
 
 
@@ -150,7 +161,7 @@ def test_code_filed_under_other_types_is_not_run(run, folder):
 def test_a_kernel_that_only_kernels_call_gets_no_entry_of_its_own(run, folder):
     run()
     step = sys.modules["tiny_callee"].step
-    assert step.signatures == [] and not list(folder.glob("*step*"))
+    assert not step.versions and not list(folder.glob("*step*"))
     assert step(1.5) == 2.5
 
 
@@ -209,8 +220,6 @@ def test_closures_that_two_processes_cached_keep_their_own_code(start, tmp_path)
 def adding(amount):
     @kernel
     def inner(x):
-        for _ in range(int(x)):  # too long to be inlined, so it is linked by its name
-            print(x, x, x, x, x, x, x, x, x, x, x, x)
         return x + amount
     return kernel(lambda x: inner(x) + inner(-x) - inner(2 * x))
 """)
@@ -224,6 +233,6 @@ def test_numba_disable_jit_holds_for_the_users_functions_only(start, monkeypatch
     preamble = """
 import numba, numpy as np
 from intervalad.kernels.compiler import kernel
-assert kernel(lambda n: np.zeros(n).sum() + max(n, 1))(3) == 3
+assert kernel(lambda n: np.zeros(n).sum() + max(n, 1))(3) == 3  # no source, so Numba compiles it
 assert numba.njit(plain := lambda: 0) is plain"""
     assert start(preamble=preamble).communicate() == ("3.5\n", "")

@@ -9,10 +9,10 @@ import pytest
 from intervalad.kernels.fingerprint import UncacheableError, fingerprint
 
 PREAMBLE = """
-import functools, os, threading, types, numba, numpy as np
+import functools, os, threading, types, numpy as np
 from collections import namedtuple
-from numba.extending import intrinsic, overload
 from intervalad.engine import kernel
+from intervalad.kernels.translation.values import Intrinsic
 module = types.ModuleType("constants")
 """
 READ_G = "\ndef f(): return g"
@@ -41,9 +41,7 @@ def digest(source, filename="<source>"):
         ("g = namedtuple('Pair', @)" + READ_G, "'a b'", "'b a'"),
         ("g = @" + READ_G, "np.sin", "np.cos"),
         ("g = kernel(lambda: @)" + READ_G, "1", "2"),
-        ("g = numba.njit(fastmath=@)(lambda: 1)" + READ_G, "True", "False"),
-        ("g = intrinsic(lambda context: lambda: @)" + READ_G, "1", "2"),
-        ("def g(): pass\noverload(g)(lambda: lambda: @)" + READ_G, "1", "2"),
+        ("g = Intrinsic(lambda builder: @, None)" + READ_G, "1", "2"),
         ("g = functools.cache(functools.wraps(abs)(lambda: @))" + READ_G, "1", "2"),
         ("g = functools.partial(max, @)" + READ_G, "1", "2"),
         ("class A:\n  def m(self): return @\nclass g(A): pass" + READ_G, "1", "2"),
@@ -93,10 +91,11 @@ walks = [pkgutil.walk_packages(p.__path__, p.__name__ + ".") for p in (bnb, inte
 for name in sorted((module.name for walk in walks for module in walk), reverse={reverse}):
     importlib.import_module(name)
 from {home} import fingerprint
-from numba.core.dispatcher import Dispatcher
+from intervalad.kernels.compiler import Kernel
 {change}
+print("loops", fingerprint(intervalad.sweeps.instructions._loop))
 for each in gc.get_objects():
-    if issubclass(type(each), Dispatcher) and hasattr(each, "_callee"):
+    if type(each) is Kernel:
         print(each.__name__, fingerprint(each))
 """
 
@@ -111,15 +110,14 @@ def test_every_kernel_is_cacheable_alike_in_each_process_and_follows_the_rules()
     assert len(digests) > 50 and product(2) == digests
     change = "vars(intervalad.engine.PRIMITIVES['sin'])['enclose'] = lambda x: x"
     changed = {line.split()[0] for line in product(3, change) - digests}
-    assert "sweep_boxes" in changed and len(changed) < 10
+    assert "loops" in changed and len(changed) < 10
 
 
-def test_settings_count_if_they_change_the_code():
-    def digest_with(**variables):
-        code = f"from {fingerprint.__module__} import fingerprint; print(fingerprint())"
+def test_the_processor_counts_and_other_settings_do_not():
+    def key_with(**variables):
+        code = "from intervalad.kernels.compiler import _Source; print(_Source()._key)"
         return run(code, **variables)[0]
 
-    plain = digest_with()
-    assert digest_with(NUMBA_NUM_THREADS="1", NUMBA_CACHE_DIR="elsewhere") == plain
-    settings = {"OPT": "1", "BOUNDSCHECK": "1", "LOOP_VECTORIZE": "0", "CPU_NAME": "generic"}
-    assert plain not in [digest_with(**{f"NUMBA_{k}": v}) for k, v in settings.items()]
+    plain = key_with()
+    assert key_with(NUMBA_NUM_THREADS="1", NUMBA_CACHE_DIR="elsewhere") == plain
+    assert plain not in (key_with(NUMBA_CPU_NAME="generic"), key_with(NUMBA_CPU_FEATURES="-fma"))

@@ -7,29 +7,25 @@ import subprocess
 import sys
 
 import pytest
-from numba.core.registry import cpu_target
 
-from intervalad.engine import PRIMITIVES
+from intervalad.kernels import machine
+from intervalad.kernels.translation.module import Translation
 from intervalad.sweeps import instructions
 from tests import soundness
 
-CONTEXT = cpu_target.target_context
-FEATURES = CONTEXT.codegen().magic_tuple()[2].split(",")
+FEATURES = machine.processor().features.split(",")
 
 
 @pytest.mark.skipif("+avx2" not in FEATURES, reason="reads the assembly of x86 with AVX2")
 @pytest.mark.parametrize("name", ["mul", "div", "sin", "tan", "arctan", "exp", "log", "tanh"])
 def test_assembly_is_packed_and_calls_no_library(name):
-    library = CONTEXT.codegen().create_library(name)
-    module = library.create_ir_module(name)
-    loop = instructions._write_loop(CONTEXT, module, instructions._evaluate, PRIMITIVES[name])
-    loop.linkage = "external"
-    library.add_ir_module(module)
-    assembly = library.get_asm_str()
+    translation = Translation()
+    translation.export_routine("loop", instructions._loop(f"evaluate {name}"), 6)
+    assembly = machine._target().emit_assembly(machine.optimize(translation.module))
     arithmetic = r"\bv(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d+)"
     assert re.search(arithmetic + r"pd\s.*%[yz]mm", assembly)
     assert not re.search(arithmetic + r"sd\s", assembly)
-    outside = [f.name for f in library._final_module.functions if f.is_declaration]
+    outside = [f.name for f in translation.module.functions if f.is_declaration]
     assert all(function.startswith("llvm.") for function in outside), outside
     assert not re.search(r"[$\s]_?(sin|cos|tan|atan|exp|log|pow|fma|floor|rint)\b", assembly)
 
