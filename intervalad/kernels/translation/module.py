@@ -1,6 +1,7 @@
 """Translate a function, and all that it calls, into one LLVM module."""
 
 import inspect
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -59,6 +60,7 @@ class Translation:
         for k, part in enumerate(result.parts):
             w.store(w.zext(part, INT64) if part.type == BIT else part, word(results, k, part.type))
         w.ret(INT64(0))
+        self._inline_single_calls()
         return result.kind
 
     def export_routine(self, name: str, callee: Subroutine | Intrinsic, count: int) -> None:
@@ -68,6 +70,15 @@ class Translation:
         if w.can_fail or w.allocations:
             raise UntranslatableError("a routine that allocates or raises")
         w.ret(INT64(0) if result.kind == NONE else w.convert(result, INT).scalar)
+        self._inline_single_calls()
+
+    def _inline_single_calls(self) -> None:
+        """LLVM would inline these too, but would optimise each of them both before and after."""
+        blocks = (block for function in self.module.functions for block in function.blocks)
+        calls = (each for block in blocks for each in block.instructions if each.opname == "call")
+        for callee, count in Counter(call.callee for call in calls).items():
+            if count == 1 and getattr(callee, "name", "").startswith("kernel."):
+                callee.attributes.add("alwaysinline")
 
     def subroutine(self, function: Any, kinds: TupleKind) -> _Translated:
         """It takes the arena, the place for its result, and the scalars of its arguments."""
