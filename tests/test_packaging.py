@@ -43,7 +43,12 @@ sys.addaudithook(refuse_writes)
 NO_COMPILING = """
 from intervalad.kernels import machine
 machine.object_code = lambda module: sys.exit(f"compiled {list(module.globals)}")
-sys.modules["numba"] = None
+"""
+# Each would slow every start.
+NOT_IMPORTED = """
+slow = "numba scipy highspy bnb.solvers.branch_cut intervalad.kernels.translation.module"
+for name in slow.split():
+    sys.modules[name] = None
 """
 
 
@@ -71,7 +76,8 @@ print(sorted({"numba", "llvmlite", "scipy"} & set(sys.modules)))
 
 def test_a_later_process_needs_no_extra_no_compile_and_no_writable_folder():
     exec(README_CODE, {})  # fills the cache
-    assert "certified: True" in run(WITHOUT_EXTRAS + READ_ONLY + NO_COMPILING + README_CODE)
+    limits = WITHOUT_EXTRAS + READ_ONLY + NO_COMPILING + NOT_IMPORTED
+    assert "certified: True" in run(limits + README_CODE)
 
 
 def test_rdis_runs_without_its_extra():

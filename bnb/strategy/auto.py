@@ -11,7 +11,6 @@ from bnb.run.contract import Run, Solver
 from bnb.run.subproblem import Subproblem
 from bnb.search.loop import Search
 from bnb.solvers.dynamic.plan import find_plan
-from bnb.solvers.dynamic.solver import DynamicProgram
 from bnb.solvers.guarded import Guarded
 from bnb.solvers.one_by_one import OneByOne, instance_of
 from bnb.solvers.separable.solver import Separated
@@ -91,5 +90,8 @@ def _start_joint(run: Run) -> Solver:
 
 
 def _start_tables(run: Run) -> Solver | None:
-    plan = find_plan(confined(run))
-    return plan and with_plainer_rival(DynamicProgram(run, plan), start_dense, beside_tables)
+    if not (plan := find_plan(confined(run))):
+        return None
+    from bnb.solvers.dynamic.solver import DynamicProgram  # most solves need not import it
+
+    return with_plainer_rival(DynamicProgram(run, plan), start_dense, beside_tables)

@@ -9,8 +9,6 @@ from bnb.model.problem import Problem
 from bnb.result import Status
 from bnb.run.contract import Run, Solver
 from bnb.run.subproblem import Start
-from bnb.solvers.branch_cut.expansion import is_expandable
-from bnb.solvers.branch_cut.solver import BranchAndCut
 from bnb.strategy import defaults
 from bnb.strategy.portfolio import Entrant, Portfolio
 
@@ -25,12 +23,25 @@ def with_branch_and_cut(run: Run, start_batched: Start) -> Solver:
         return start_batched(run)
     batched = None if problem.is_constrained else start_batched(run)
     if _is_small(problem) or (batched and batched.is_decomposed):
-        return _with_rival(batched or start_batched(run), BranchAndCut, is_expandable, 1)
-    if not is_expandable(problem):
+        return _with_rival(batched or start_batched(run), _start_cutting, _is_expandable, 1)
+    if not _is_expandable(problem):
         return batched or start_batched(run)
     is_useful = n <= defaults.MOST_VARIABLES_FOR_BATCHED_RIVAL
     delay = 2 if is_useful else math.inf
-    return _with_rival(BranchAndCut(run), lambda _: batched or start_batched(run), None, delay)
+    return _with_rival(_start_cutting(run), lambda _: batched or start_batched(run), None, delay)
+
+
+# Most small problems end before branch and cut would start, so it is imported on first use.
+def _start_cutting(run: Run) -> Solver:
+    from bnb.solvers.branch_cut.solver import BranchAndCut
+
+    return BranchAndCut(run)
+
+
+def _is_expandable(problem: Problem) -> bool:
+    from bnb.solvers.branch_cut.expansion import is_expandable
+
+    return is_expandable(problem)
 
 
 def _with_rival(
@@ -56,6 +67,8 @@ def _has_few_integers(problem: Problem) -> bool:
 
 
 def _share(lead: Entrant, own: Entrant) -> float:
+    from bnb.solvers.branch_cut.solver import BranchAndCut
+
     assert lead.solver is not None
     is_ahead = own.solver is not None and own.solver.lower()[0] > lead.solver.lower()[0]
     if lead.exhausted:

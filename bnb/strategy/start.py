@@ -13,12 +13,8 @@ from bnb.reading.formulation import Formulation, GraphStatement
 from bnb.reading.sets import ClaimStatement, SetStatement
 from bnb.reading.statement import Statement
 from bnb.run.contract import Run, Solver
-from bnb.solvers.sets.claims import Prover
-from bnb.solvers.sets.paving import PavingSearch
-from bnb.solvers.sets.roots import RootSearch
 from bnb.strategy import defaults
 from bnb.strategy.auto import start_auto, start_dense
-from bnb.strategy.smooth import start_smooth
 from bnb.strategy.subdomain import start_subdomain
 from bnb.support.budget import Budget
 
@@ -57,17 +53,39 @@ def start(method: Method, run: Run) -> Solver:
 
 start.register(Auto, lambda _, run: start_auto(run))
 start.register(IntervalSearch, lambda _, run: start_dense(run))
-start.register(SmoothMethod, start_smooth)
 start.register(Subdomain, start_subdomain)
-start.register(FindRoots, lambda _, run: RootSearch(run))
-start.register(Pave, lambda method, run: PavingSearch(run, method.widths))
-start.register(
-    Prove,
-    lambda _, run: Prover(run, start_auto, defaults.MARGIN_DELAY, defaults.MARGIN_LAST_CHANCE),
-)
 
 
-# The heuristics load parts of SciPy that a proof never needs, so each is imported on first use.
+# Most processes need none of these, and the heuristics load parts of SciPy, so each is imported on
+# first use.
+@start.register
+def _start_smooth(method: SmoothMethod, run: Run) -> Solver:
+    from bnb.strategy.smooth import start_smooth
+
+    return start_smooth(method, run)
+
+
+@start.register
+def _start_roots(method: FindRoots, run: Run) -> Solver:
+    from bnb.solvers.sets.roots import RootSearch
+
+    return RootSearch(run)
+
+
+@start.register
+def _start_paving(method: Pave, run: Run) -> Solver:
+    from bnb.solvers.sets.paving import PavingSearch
+
+    return PavingSearch(run, method.widths)
+
+
+@start.register
+def _start_prover(method: Prove, run: Run) -> Solver:
+    from bnb.solvers.sets.claims import Prover
+
+    return Prover(run, start_auto, defaults.MARGIN_DELAY, defaults.MARGIN_LAST_CHANCE)
+
+
 @start.register
 def _start_rdis(method: RDIS, run: Run) -> Solver:
     from bnb.solvers.heuristics.rdis.solver import RecursiveDecomposition

@@ -6,6 +6,7 @@ that route is left to Numba, which gives the same results but compiles afresh in
 
 import contextlib
 import functools
+import gc
 import inspect
 import os
 import sys
@@ -13,11 +14,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from intervalad.kernels import COMPILER_SOURCES, cache, calling, machine, runtime
 from intervalad.kernels.fingerprint import UncacheableError, fingerprint
-from intervalad.kernels.translation.module import Translation
 from intervalad.kernels.translation.values import (
     Intrinsic,
     Kind,
@@ -26,6 +26,9 @@ from intervalad.kernels.translation.values import (
     kind_of,
 )
 from intervalad.support.console import is_watched
+
+if TYPE_CHECKING:
+    from intervalad.kernels.translation.module import Translation
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -120,7 +123,7 @@ class Routines:
         return _Source(self._make)
 
     def addresses(self, names: Sequence[str]) -> list[int]:
-        def write(name: str, translation: Translation) -> dict[str, Any]:
+        def write(name: str, translation: "Translation") -> dict[str, Any]:
             routine = self._make(name)
             translation.export_routine("routine", routine, len(routine.parameters))
             return {}
@@ -152,9 +155,12 @@ def compiling() -> Iterator[None]:
     with _Compilation.lock:
         before, start = _Compilation.seconds, time.perf_counter()
         outer, _Compilation.since = _Compilation.since, _Compilation.since or start - before
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000)  # all that a translation makes stays in use until it ends
         try:
             yield
         finally:
+            gc.set_threshold(*thresholds)
             _Compilation.seconds = before + time.perf_counter() - start
             _Compilation.since = outer
 
@@ -176,7 +182,7 @@ def _lasting_fault(job: Callable[[], None]) -> Exception | None:
 
 
 def _translated(callee: Kernel, kinds: tuple[Kind, ...]) -> Callable[..., Any]:
-    def write(_: str, translation: Translation) -> dict[str, Any]:
+    def write(_: str, translation: "Translation") -> dict[str, Any]:
         result = translation.export_entry("entry", callee, kinds)
         return {"result": calling.encode(result), "errors": translation.errors}
 
@@ -200,7 +206,7 @@ def _outline(kinds: tuple[Kind, ...]) -> list[Any]:
 def _start_runtime() -> None:
     """Link what all kernels share."""
 
-    def write(_: str, translation: Translation) -> dict[str, Any]:
+    def write(_: str, translation: "Translation") -> dict[str, Any]:
         for name, routine in runtime.ROUTINES.items():
             translation.export_routine(name, routine, routine.py_func.__code__.co_argcount)
         return {}
@@ -220,17 +226,19 @@ class _Source:
 
     def _present_key(self) -> str | None:
         try:
-            return fingerprint(self._roots, _compiler_key())
+            return fingerprint(self._roots, COMPILER_SOURCES.digest(), tuple(machine.processor()))
         except UncacheableError:
             return None
 
     def compile(
-        self, names: Sequence[str], write: Callable[[str, Translation], dict[str, Any]]
+        self, names: Sequence[str], write: Callable[[str, "Translation"], dict[str, Any]]
     ) -> list[cache.ObjectCode]:
         """Load the code for each name, or else have `write` make it and give notes on it."""
         found = {name: self._key and cache.load(name, self._key) for name in names}
         made = {}
         for name in (name for name in names if not found[name]):
+            from intervalad.kernels.translation.module import Translation  # a full cache needs none
+
             _tell(_first_notice)
             notes = write(name, translation := Translation())
             code, imports = machine.object_code(translation.module)
@@ -243,11 +251,6 @@ class _Source:
 
 def _link(compiled: cache.ObjectCode, exports: list[str]) -> list[int]:
     return machine.link(compiled.code, compiled.notes["imports"], exports)
-
-
-@functools.cache
-def _compiler_key() -> tuple[str, ...]:
-    return COMPILER_SOURCES.digest(), *machine.processor()
 
 
 def _fallback(reason: Exception) -> Any:
