@@ -33,6 +33,9 @@ class RDIS(Method):
         `"random"` is the paper's ablation RDIS-RND.
     inner_restarts : bool
         `False` is the paper's ablation RDIS-NRR, in which each pass starts from a random point.
+    small_pieces : bool
+        Whether each pass first holds large cutsets and solves the small pieces that they leave.
+        The paper has no such stage, and the two ablations never run it.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class RDIS(Method):
     passes: int | None = None
     cutsets: Literal["partition", "random"] = "partition"
     inner_restarts: bool = True
+    small_pieces: bool = True
 
     _honours = frozenset({"infinite bounds", "workers"})
 
@@ -64,6 +68,7 @@ class RDIS(Method):
             ("optimizer", ("auto", "cg", "lm")),
             ("cutsets", ("partition", "random")),
             ("inner_restarts", (True, False)),
+            ("small_pieces", (True, False)),
         ):
             if getattr(self, name) not in choices:
                 raise ValueError(f"{name} must be one of {choices}, got {getattr(self, name)!r}")

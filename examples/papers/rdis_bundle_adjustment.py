@@ -21,7 +21,12 @@ from examples.papers.rdis_comparison import (
 )
 from examples.papers.rdis_files import DATA, Scene, read_scene
 
-METHODS = {"RDIS": bnb.RDIS(), "LM": Descent(), "BCD-LM": Descent(blocks=5)}
+METHODS = {
+    "default RDIS": bnb.RDIS(),
+    "RDIS": bnb.RDIS(small_pieces=False),
+    "LM": Descent(),
+    "BCD-LM": Descent(blocks=5),
+}
 
 
 def reprojection_errors(x, scene):

@@ -48,19 +48,28 @@ class _Descending(RecursiveDecomposition):
 
 
 def race(f, bounds, x0, methods, seconds, seed=0):
-    """Print each method's best value after `seconds` of CPU time. Return its (time, value) rows."""
+    """Print each method's best value after `seconds` of CPU time. Return its (time, value) rows.
+
+    The clock starts at the first value. Recording costs all methods the same, and would take much
+    of so short a race.
+    """
     traces = {}
     for name, method in methods.items():
-        traces[name] = trace(f, bounds, x0, method, seconds, seed)
+        traces[name] = trace(f, bounds, x0, method, seconds, seed, with_recording=False)
         print(f"  {name:<16}{traces[name][-1, 1]:>16,.1f}", flush=True)
     return traces
 
 
-def trace(f, bounds, x0, method, seconds=np.inf, seed=0):
-    """Rows of (CPU time, best value), with recording. What comes after `seconds` is left out."""
+def trace(f, bounds, x0, method, seconds=np.inf, seed=0, with_recording=True):
+    """Rows of (CPU time, best value). What comes after `seconds` is left out."""
     rows, start = [], time.process_time()
 
     def watch(result):
+        nonlocal start
+        if not (with_recording or rows):
+            if result.x is None:
+                return False
+            start = time.process_time()
         rows.append((time.process_time() - start, result.upper))
         return rows[-1][0] >= seconds
 
@@ -100,7 +109,7 @@ def plot_races(races, path, label, scale="linear"):
         elif np.ptp(finals) > 0:
             axes.set_ylim(min(finals) - 0.08 * np.ptp(finals), max(finals) + 0.5 * np.ptp(finals))
     panels[0].set_ylabel(label)
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=5)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=6)
     figure.savefig(path, dpi=80)
 
 

@@ -23,8 +23,9 @@ from examples.papers.rdis_files import DATA, DataError, read_protein
 from examples.papers.rdis_protein_energy import SideChains
 
 METHODS = {
-    "RDIS, eps 1": bnb.RDIS(epsilon=1),
-    "RDIS, eps 2": bnb.RDIS(epsilon=2),
+    "default, eps 1": bnb.RDIS(epsilon=1),
+    "RDIS, eps 1": bnb.RDIS(epsilon=1, small_pieces=False),
+    "RDIS, eps 2": bnb.RDIS(epsilon=2, small_pieces=False),
     "CG": Descent(),
     "BCD-CG": Descent(blocks=5),
 }
@@ -77,7 +78,7 @@ def main(argv=None):
         print(f"{title}, {energy.n_residues} residues, {len(energy.depth):,} pairs of atoms")
         print(f"  {'as in the file':<16}{energy(np.zeros(n)):>16,.1f}")
         starts.append(np.random.default_rng(options.seed).uniform(*energy.bounds.T))
-        seconds = options.seconds or (np.ceil(0.6 * np.sqrt(n)) if options.full else 0.7)
+        seconds = options.seconds or (np.ceil(0.4 * np.sqrt(n)) if options.full else 0.7)
         races[title] = race(energy, energy.bounds, starts[-1], METHODS, seconds, options.seed)
     epsilons, restarts = ((0, 0.1, 1, 2, 10, 1e3, 1e4), 20) if options.full else ((0, 2), 1)
     print(f"{paths[0].stem}, RDIS-NRR, restarts: {restarts}")

@@ -9,7 +9,8 @@ import bnb
 from examples.papers.rdis_comparison import Descent, make_parser, plot_races, race, warm_up
 
 METHODS = {
-    "RDIS": bnb.RDIS(),
+    "default RDIS": bnb.RDIS(),
+    "RDIS": bnb.RDIS(small_pieces=False),  # as in the paper, and like the two ablations
     "RDIS-RND": bnb.RDIS(cutsets="random"),
     "RDIS-NRR": bnb.RDIS(inner_restarts=False),
     "CG": Descent(),

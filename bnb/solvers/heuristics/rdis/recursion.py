@@ -1,11 +1,11 @@
 """The recursion of RDIS: set the cutsets, solve the components below, restart, keep the best."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bnb.model.problem import Indices
+from bnb.model.problem import Indices, Mask
 from bnb.solvers.heuristics.rdis.components import Components
 from bnb.solvers.heuristics.rdis.conjugate_gradients import conjugate_gradients
 from bnb.solvers.heuristics.rdis.levels import Level
@@ -26,7 +26,10 @@ _DRAWS_PER_VARIABLE, _MOST_DRAWS = 8, 48
 # How often a restart has restarts inside it. Always would cost 2 ** depth.
 _NESTING = 0.1
 _SMALL_PIECES = (3, 64)  # the range of the size limit, when a large cutset is held still
-_FIRST_PIECES = (3, 12, 12)
+_FIRST_PIECES = (12, 12)
+# The smallest pieces gain most for their cost, but a dense graph has few of them at a time. So the
+# first pass takes them until this share of the variables has had a turn, or for this many rounds.
+_FIRST_SHARE, _MOST_FIRST_ROUNDS = 0.75, 16
 
 
 class Recursion:
@@ -77,7 +80,8 @@ class Recursion:
         x, whole, options = self.x, self.whole, self.options
         first, is_first = whole.values(x), self._last_pass is None
         is_large = whole.sizes.max() > _SMALL_PIECES[0]
-        if options.inner_restarts and options.cutsets == "partition" and is_large:
+        is_ablation = not options.inner_restarts or options.cutsets == "random"
+        if options.small_pieces and is_large and not is_ablation:
             yield from self._solve_small_pieces()
         began, top = self.objective.work, Level(whole, options, self.rng)
         yield
@@ -102,34 +106,44 @@ class Recursion:
         """
         objective, x, whole = self.objective, self.x, self.whole
         if self._last_pass is None:
+            had_turn = np.zeros(len(x), bool)
+            for _ in range(_MOST_FIRST_ROUNDS):
+                order = self.rng.permutation(whole.variables)
+                order = order[np.argsort(had_turn[order], kind="stable")]
+                had_turn |= yield from self._solve_pieces(_SMALL_PIECES[0], order)
+                if had_turn[whole.variables].mean() >= _FIRST_SHARE:
+                    break
             for limit in _FIRST_PIECES:
-                yield from self._solve_pieces(limit)
+                yield from self._solve_pieces(limit, self.rng.permutation(whole.variables))
         else:
             (gain, work), began, first = self._last_pass, objective.work, whole.values(x).sum()
             while (spent := (objective.work - began) / work) < 4:
                 if spent > 0.3 and not first - whole.values(x).sum() > gain * spent:
                     break
-                yield from self._solve_pieces(int(np.exp(self.rng.uniform(*np.log(_SMALL_PIECES)))))
+                limit = int(np.exp(self.rng.uniform(*np.log(_SMALL_PIECES))))
+                # Dissection gives compact pieces, but on a tree nearly the same ones each time.
+                if self.rng.random() < 0.5:
+                    order = dissection_order(objective, whole.terms, whole.variables, self.rng)
+                else:
+                    order = self.rng.permutation(whole.variables)
+                yield from self._solve_pieces(limit, order)
         yield from self.optimizer(whole, x, *_JOINT)
 
-    def _solve_pieces(self, limit: int) -> Iterator[None]:
-        objective, x, whole, rng = self.objective, self.x, self.whole, self.rng
-        # Dissection gives compact pieces, but on a tree or a chain nearly the same ones each time.
-        if self._last_pass is not None and rng.random() < 0.5:
-            order = dissection_order(objective, whole.terms, whole.variables, rng)
-        else:
-            order = rng.permutation(whole.variables)
+    def _solve_pieces(self, limit: int, order: Indices) -> Generator[None, None, Mask]:
+        """Solve the pieces that the variables form, taken in this order. Return those in one."""
+        objective, x, whole = self.objective, self.x, self.whole
         rest = find_pieces(objective, whole.has_term, order, np.full(len(order), limit))[0] >= 0
         pieces = Components(objective, whole.has_term, rest)
         yield
         saved, before = x[pieces.variables], pieces.values(x)
         terms = objective.varying(pieces.has_term, rest, x, self.options.epsilon)
         if terms.any():
-            level = Level(Components(objective, terms, rest), self.options, rng)
+            level = Level(Components(objective, terms, rest), self.options, self.rng)
             yield from self._solve(level, has_values=True, restarts=True)
         if self.options.epsilon:
             yield from self.optimizer(pieces, x, *_JOINT)
         pieces.keep_better(x, saved, before)
+        return rest
 
     def _solve(self, level: Level, has_values: bool, restarts: bool) -> Iterator[None]:
         """Set the level's variables, and restart for as long as that helps many components."""

@@ -13,6 +13,7 @@ from bnb.solvers.heuristics.rdis.conjugate_gradients import conjugate_gradients
 from bnb.solvers.heuristics.rdis.levels import Level
 from bnb.solvers.heuristics.rdis.levenberg_marquardt import levenberg_marquardt
 from bnb.solvers.heuristics.rdis.objective import Objective
+from bnb.solvers.heuristics.rdis.recursion import Recursion
 from bnb.support.threads import Threads
 from examples.papers.rdis_sinusoid import sinusoid
 from intervalad.engine import bind, extract, trace
@@ -40,6 +41,25 @@ def partitioner(request, monkeypatch):
         pytest.importorskip("pymetis")
     else:
         monkeypatch.setitem(sys.modules, "pymetis", None)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"small_pieces": False}, {"cutsets": "random"}, {"inner_restarts": False}]
+)
+def test_only_the_default_gives_most_variables_a_turn_in_a_small_piece(options, monkeypatch):
+    def band(x):
+        return sum(np.sum(np.sin(x[k:] - x[:-k])) for k in range(1, 9))
+
+    turns, solve = np.zeros(60, bool), Recursion._solve_pieces
+
+    def watched(recursion, limit, order):
+        in_piece = yield from solve(recursion, limit, order)
+        turns[in_piece] |= limit == 3
+        return in_piece
+
+    monkeypatch.setattr(Recursion, "_solve_pieces", watched)
+    bnb.minimize(band, [(-3, 3)] * 60, method=bnb.RDIS(passes=1, **options))
+    assert turns.mean() == 0 if options else turns.mean() >= 0.75
 
 
 def test_cutsets_are_small_and_separate_at_every_depth(partitioner):
@@ -202,6 +222,7 @@ def test_the_start_is_polished_and_max_time_is_used():
         {"passes": 1.5},
         {"cutsets": None},
         {"inner_restarts": "no"},
+        {"small_pieces": 2},
     ],
 )
 def test_a_bad_option_is_named(field):

@@ -8,7 +8,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import bnb
-from examples.papers import rdis_bundle_adjustment, rdis_in_auto, rdis_side_chains, rdis_sinusoid
+from examples.papers import (
+    rdis_bundle_adjustment,
+    rdis_in_auto,
+    rdis_side_chains,
+    rdis_sinusoid,
+    rdis_threads,
+)
 from examples.papers.rdis_files import DataError, read_protein, read_scene
 from examples.papers.rdis_protein_energy import SideChains
 
@@ -60,8 +66,13 @@ def test_the_side_chain_example(data_folder):
     pytest.importorskip("gemmi")
     races, sweep = rdis_side_chains.main([str(data_folder / "pdb" / "1A8O.pdb")])
     (traces,) = races.values()
-    assert len(traces) == 4 and len(sweep) == 2
+    assert len(traces) == 5 and len(sweep) == 2
     assert (sweep[:, 2] < traces["CG"][0, 1] / 10).all()
+
+
+def test_threads_do_not_change_the_result():
+    (*_, alone), (*_, shared) = rdis_threads.main([]).values()
+    assert alone == shared
 
 
 def test_the_example_of_rdis_in_auto():
