@@ -148,19 +148,23 @@ def dixon_szego(names, max_boxes):
             print_row(name, method, paper, outcome(single), outcome(local), local.nboxes)
 
 
+def random_weights(draws):
+    """A row for each function of experiment 3."""
+    weights = np.random.default_rng(0).random((draws, 3))
+    return weights / (2 * np.pi**2 * weights.mean(axis=1, keepdims=True))
+
+
 def on_the_boundary(draws):
     """Experiment 3."""
     print(f"\nRandom Rastrigin-like problems, n = 3: means of {draws}")
     print_row("delta", "method", "boxes", "seconds", "brackets that miss the minimum")
-    weights = np.random.default_rng(0).random((draws, 3))
-    weights /= 2 * np.pi**2 * weights.mean(axis=1, keepdims=True)
     methods = {
         "plain qbnb2": bnb.QBnB(boundary="ignore"),
         "qbnb2-constrained": bnb.QBnB(boundary="constrained"),
         "lipschitz-gradient": bnb.Lipschitz(gradient=True),
     }
     for delta in (1, -1):
-        cases = [rastrigin(row, delta) for row in weights]
+        cases = [rastrigin(row, delta) for row in random_weights(draws)]
         proven = [solve(problem, "auto") for problem, _ in cases]
         for name, method in methods.items():
             results = [solve(problem, replace(method, L2=given["L2"])) for problem, given in cases]

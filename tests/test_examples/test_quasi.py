@@ -5,7 +5,7 @@ import pytest
 
 from examples import align
 from examples.benchmarks import quasi_rules
-from examples.papers import quasi
+from examples.papers import quasi, quasi_boundary
 
 
 def test_the_three_experiments_run(tmp_path, capsys):
@@ -22,6 +22,13 @@ def test_the_rules_rank_as_in_the_paper():
     assert boxes == {name: result.nboxes for name, (_, result) in curves.items()}
     assert boxes["qbnb2+3"] < boxes["qbnb2"] < boxes["lipschitz-gradient"] < boxes["lipschitz"]
     assert 2 * max(curves["qbnb3"][0]) < max(curves["qbnb2"][0])
+
+
+def test_the_gain_on_the_boundary_comes_from_sampling_centres():
+    boxes = {name: n for (delta, name), (n, _) in quasi_boundary.main().items() if delta == -1}
+    quasi_rule = boxes.pop("constrained qBnB(2)")
+    for name, count in boxes.items():
+        assert count > 6 * quasi_rule if name.endswith("centre") else count < quasi_rule
 
 
 def test_both_alignments_find_the_motion():
