@@ -1,7 +1,10 @@
 """DAC-HC on the five functions of Yang, Tang and Yao, beside PHC and CMA-ES.
 
-python -m examples.papers.dac           # 100 variables, in seconds
+python -m examples.papers.dac           # 40 variables, in seconds
 python -m examples.papers.dac --full    # the paper's 1000 variables, 3e6 evaluations and 25 runs
+
+All methods get the same number of evaluations. RESOO and DECC-I are not run: the figures for them
+are the paper's.
 """
 
 import argparse
@@ -12,9 +15,18 @@ import numpy as np
 
 import bnb
 
-PAPER = {"f1": 0.0, "f2": 1.55, "f3": 778.0, "f4": 3.93e5, "f5": 1.13e3}
-QUICK = {"n": 100, "evals": 20_000, "runs": 2, "phc_runs": 1, "cma_evals": 300}
-FULL = {"n": 1000, "evals": 3_000_000, "runs": 25, "phc_runs": 25, "cma_evals": 10_000}
+# The means of the paper's Table 2.
+PAPER = {
+    "f1": {"DAC-HC": 0.0, "CMA-ES": 1.35e9, "RESOO": 2.52e11, "DECC-I": 29.7},
+    "f2": {"DAC-HC": 1.55, "CMA-ES": 0.0, "RESOO": 1.28e7, "DECC-I": 1.48e3},
+    "f3": {"DAC-HC": 778.0, "CMA-ES": 0.0, "RESOO": 3.62e7, "DECC-I": 3.91e4},
+    "f4": {"DAC-HC": 3.93e5, "CMA-ES": 2.87e6, "RESOO": 7.80e7, "DECC-I": 1.74e6},
+    "f5": {"DAC-HC": 1.13e3, "CMA-ES": 3.36e3, "RESOO": 1.41e12, "DECC-I": 1.17e3},
+}
+SOLVED = 1e-20  # CMA-ES stops here, before its covariance degenerates
+QUICK = {"n": 40, "evals": 3000, "runs": 2, "phc_runs": 1, "cma_runs": 1}
+# In 1000 variables, the `cma` package is too slow for this budget.
+FULL = {"n": 1000, "evals": 3_000_000, "runs": 25, "phc_runs": 25, "cma_runs": 0}
 
 
 def functions(n, seed):
@@ -60,12 +72,13 @@ def run_dac(f, n, evals, seed, **options):
     return result.fun, time.process_time() - start, np.array(curve)
 
 
-def run_cma(f, n, evals):
+def run_cma(f, n, evals, seed):
     import cma
 
-    options = {"bounds": [-100, 100], "seed": 1, "verbose": -9}
-    strategy = cma.CMAEvolutionStrategy(np.random.default_rng(0).uniform(-80, 80, n), 40, options)
-    while strategy.countevals + strategy.popsize <= evals:
+    options = {"bounds": [-100, 100], "seed": seed + 1, "verbose": -9}
+    start = np.random.default_rng([1, seed]).uniform(-80, 80, n)
+    strategy = cma.CMAEvolutionStrategy(start, 40, options)
+    while strategy.countevals + strategy.popsize <= evals and strategy.result.fbest > SOLVED:
         points = strategy.ask()
         strategy.tell(points, [f(x) for x in points])
     return strategy.result.fbest
@@ -81,7 +94,8 @@ def seconds_a_call(f, n, calls=5000):
 def compare(name, options):
     """Print one function's row, and return a curve each of DAC-HC and PHC."""
     n, evals, step = options.n, options.evals, {"step": options.step}
-    instances = [functions(n, seed)[name] for seed in range(max(options.runs, options.phc_runs))]
+    most_runs = max(options.runs, options.phc_runs, options.cma_runs)
+    instances = [functions(n, seed)[name] for seed in range(most_runs)]
     dac, plain = [], []
     for seed, f in enumerate(instances[: options.runs]):
         plain.append(evals * seconds_a_call(f, n))
@@ -95,10 +109,12 @@ def compare(name, options):
         phc = [run_dac(f, n, evals, seed, complement="own", **step) for seed, f in chosen]
         row += f"; PHC {np.mean([run[0] for run in phc]):.3g}"
         drawn["PHC"] = phc[0][2]
-    if budget := options.cma_evals:
-        row += f"; at {budget} evaluations CMA-ES {run_cma(instances[0], n, budget):.3g}"
-        row += f", DAC-HC {run_dac(instances[0], n, budget, 0, **step)[0]:.3g}"
-    print(row + (f"; the paper {PAPER[name]:.3g}" if options.full else ""), flush=True)
+    if options.cma_runs:
+        chosen = enumerate(instances[: options.cma_runs])
+        row += f"; CMA-ES {np.mean([run_cma(f, n, evals, seed) for seed, f in chosen]):.3g}"
+    if (n, evals) == (FULL["n"], FULL["evals"]):
+        row += "\n    the paper: " + ", ".join(f"{k} {v:.3g}" for k, v in PAPER[name].items())
+    print(row, flush=True)
     return drawn
 
 
@@ -120,13 +136,17 @@ def main(arguments=None):
     parser.add_argument("--full", action="store_true", help="the paper's size")
     parser.add_argument("--runs", type=int, help="runs of DAC-HC on each function")
     parser.add_argument("--phc-runs", type=int, help="runs of PHC; 0 for none")
-    parser.add_argument("--cma-evals", type=int, help="the budget of one CMA-ES run; 0 for none")
+    parser.add_argument("--cma-runs", type=int, help="runs of CMA-ES; 0 for none")
+    parser.add_argument("--n", type=int, help="the number of variables, a multiple of 20")
+    parser.add_argument("--evals", type=int, help="the evaluations in a run, for every method")
     parser.add_argument("--step", type=float, help="the first step size; the paper's is 1")
     parser.add_argument("--plot", type=Path, help="save the first runs' curves in this file")
     parser.set_defaults(**FULL if parser.parse_args(arguments).full else QUICK)
     options = parser.parse_args(arguments)
-    if options.runs < 1 or min(options.phc_runs, options.cma_evals) < 0:
+    if options.runs < 1 or min(options.phc_runs, options.cma_runs) < 0:
         parser.error("--runs must be at least 1, and the other counts at least 0")
+    if options.n < 40 or options.n % 20 or options.evals < 100:
+        parser.error("--n must be a multiple of 20 from 40 up, and --evals at least 100")
     run_dac(functions(40, 0)["f1"], 40, 100, 0)  # compile before the clock starts
     print(f"{options.n} variables, {options.evals} evaluations, {options.runs} runs, CPU time")
     curves = {name: compare(name, options) for name in PAPER}

@@ -11,6 +11,7 @@ import argparse
 import csv
 import io
 import os
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ import bnb
 
 LEAST, MOST = 1e-3, 1e2
 EVALUATIONS = 100
+LONG = 20 * EVALUATIONS
 QUICK = {"rows": 400, "levels": 4, "runs": 1}
 FULL = {"rows": None, "levels": 100, "runs": 20}
 
@@ -83,18 +85,33 @@ class Votes:
         return 100 * np.mean(votes.argmax(axis=1) == self.truth)
 
 
-def tuners(accuracy, pairs, shared):
+def dac(accuracy, pairs, seed, evaluations=EVALUATIONS, step=None, log=False, start=None):
+    """A C for each pair. With `log`, the search is in log C."""
+    method = bnb.DAC(evaluations, population=2, groups=min(3, pairs), step=step, record=False)
+    there, back = (np.log, np.exp) if log else (np.asarray, np.asarray)
+    bounds = there([(LEAST, MOST)] * pairs)
+    options = {"method": method, "rng": seed}
+    if start is not None:
+        options["x0"] = np.clip(there(start), *bounds.T)
+    return back(bnb.maximize(lambda u: accuracy(back(u)), bounds, **options).x)
+
+
+def guesses(validation, test, pairs, shared):
+    """Other readings of the paper's set-up. The last two see the test set, as no tuner may."""
+    honest, peeking = partial(dac, validation, pairs), partial(dac, test, pairs)
+    from_grid = {"log": True, "start": shared}
+    return {
+        "DAC-HC with steps that start at 1": partial(honest, step=1),
+        "DAC-HC in log C": partial(honest, log=True),
+        "DAC-HC in log C, from the grid's best": partial(honest, **from_grid),
+        "the same, with 20 times the budget": partial(honest, evaluations=LONG, **from_grid),
+        "the same, tuned on the test set": partial(peeking, evaluations=LONG, **from_grid),
+        "DAC-HC, tuned on the test set": peeking,
+    }
+
+
+def tuners(accuracy, pairs):
     """Each method, as a function from a seed to a C for each pair."""
-    method = bnb.DAC(EVALUATIONS, population=2, groups=min(3, pairs), record=False)
-
-    def dac(seed):
-        return bnb.maximize(accuracy, [(LEAST, MOST)] * pairs, method=method, rng=seed).x
-
-    def dac_from_grid(seed):
-        bounds = [(np.log(LEAST), np.log(MOST))] * pairs
-        start = np.clip(np.log(shared), *bounds[0])
-        options = {"method": method, "x0": start, "rng": seed}
-        return np.exp(bnb.maximize(lambda u: accuracy(np.exp(u)), bounds, **options).x)
 
     def cma_es(seed):
         import cma
@@ -107,10 +124,10 @@ def tuners(accuracy, pairs, shared):
             strategy.tell(points, [-accuracy(c) for c in points])
         return strategy.result.xbest
 
-    return {"CMA-ES": cma_es, "DAC-HC": dac, "DAC-HC in log C, from the grid's best": dac_from_grid}
+    return {"CMA-ES": cma_es, "DAC-HC": partial(dac, accuracy, pairs)}
 
 
-def compare(x, y, x_test, y_test, levels, runs):
+def compare(x, y, x_test, y_test, levels, runs, guess_runs):
     from sklearn.model_selection import StratifiedKFold
 
     folds = list(StratifiedKFold(5, shuffle=True, random_state=0).split(x, y))
@@ -127,8 +144,14 @@ def compare(x, y, x_test, y_test, levels, runs):
 
     shared = max((np.full(pairs, c) for c in levels), key=validation.accuracy)
     report(f"grid search (C = {shared[0]:.3g})", [shared])
-    for name, tune in tuners(validation.accuracy, pairs, shared).items():
+    # The paper's grid is "uniform" over the range, which may mean in C and not in log C.
+    even = max((np.full(pairs, c) for c in np.linspace(LEAST, MOST, 100)), key=validation.accuracy)
+    report(f"grid search, evenly spaced in C (C = {even[0]:.3g})", [even])
+    for name, tune in tuners(validation.accuracy, pairs).items():
         report(name, [tune(seed) for seed in range(runs)])
+    for name, tune in guesses(validation.accuracy, test.accuracy, pairs, shared).items():
+        if guess_runs:
+            report(name, [tune(seed) for seed in range(guess_runs)])
 
 
 def main(arguments=None):
@@ -139,6 +162,8 @@ def main(arguments=None):
     parser.add_argument("--rows", type=int, help="train on a random sample of this many rows")
     parser.add_argument("--levels", type=int, help="how many values of C to fit")
     parser.add_argument("--runs", type=int)
+    parser.add_argument("--guesses", type=int, default=0, metavar="RUNS",
+                        help="also try other readings of the paper, this often each")  # fmt: skip
     parser.set_defaults(**FULL if parser.parse_args(arguments).full else QUICK)
     options = parser.parse_args(arguments)
     if options.levels < 2 or options.runs < 1 or (options.rows is not None and options.rows < 1):
@@ -155,7 +180,8 @@ def main(arguments=None):
     classes, counts = np.unique(y, return_counts=True)
     if len(classes) < 2 or counts.min() < 5 or not np.isin(y_test, classes).all():
         parser.error("five folds need five training rows of every class; use more rows")
-    compare(x, y, x_test, y_test, np.geomspace(LEAST, MOST, options.levels), options.runs)
+    levels = np.geomspace(LEAST, MOST, options.levels)
+    compare(x, y, x_test, y_test, levels, options.runs, max(options.guesses, 0))
 
 
 if __name__ == "__main__":
