@@ -19,10 +19,12 @@ class AIGO(Method):
 
     Parameters
     ----------
-    variant : {"scale", "reshape", "one-variable"}
+    variant : {"scale", "reshape", "one-variable", "multiplier"}
         How the box narrows when its centre moves too little. `"scale"` narrows all sides by one
         factor. `"reshape"` then trades widths between sides to lower the mean, as the paper does.
         `"one-variable"` applies the paper's algorithm for one variable to each side.
+        `"multiplier"` holds the volume by the paper's method of multipliers, and has no `beta`.
+        `"scale"` ends far lower than `"reshape"` and `"multiplier"`, unless `least_side` is large.
     beta : float
         A half-width shrinks by this share of its centre's step, from 0 to 1. Every other restart
         takes a smaller share.
@@ -34,6 +36,8 @@ class AIGO(Method):
     restarts : int
         The number of random boxes to shrink after the first, which is the whole domain. Their
         ends are combined term by term. The paper has none.
+    least_side : float
+        No side narrows to less than this share of the sides' geometric mean, from 0 to 1.
 
     Examples
     --------
@@ -45,17 +49,19 @@ class AIGO(Method):
     ('HEURISTIC', -399.999)
     """
 
-    variant: Literal["scale", "reshape", "one-variable"] = "scale"
+    variant: Literal["scale", "reshape", "one-variable", "multiplier"] = "scale"
     beta: float = 0.9
     epsilon: float = 0.02
     final_width: float = 0.02
     restarts: int = 4
+    least_side: float = 0.0
 
     def __post_init__(self) -> None:
-        variants = ["scale", "reshape", "one-variable"]
+        variants = ["scale", "reshape", "one-variable", "multiplier"]
         if self.variant not in variants:
             raise ValueError(f"variant must be one of {variants}, got {self.variant!r}")
         ranges = {"beta": (0, 1), "epsilon": (1e-9, 0.9), "final_width": (1e-6, 1)}
+        ranges["least_side"] = 0, 1
         for name, (least, most) in ranges.items():
             value = getattr(self, name)
             if not isinstance(value, numbers.Real) or not least <= float(value) <= most:

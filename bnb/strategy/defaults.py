@@ -103,6 +103,11 @@ SCOUT_PATIENCE = 0.5 * SECOND
 ANALYSIS_PER_NODE, ANALYSIS_PER_VARIABLE = 3e3, 4e4
 DESCENT_PER_NODE, LONGEST_DESCENT = 3e4, SECOND
 
+# --- AIGO, which finds the point of a large rugged problem, on the same terms as RDIS ---
+
+# It joins once it has earned what multiplying f out takes. DAC stays out: it seldom beats the rest.
+EXPANSION_PER_NODE = 1e4
+
 # --- Dives on the nonlinear relaxation, which find points beside the prover ---
 
 # A proof that comes this soon pays nothing for them.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnb.methods import RDIS
+from bnb.methods import AIGO, RDIS
 from bnb.result import Status
 from bnb.rules import interval_rules
 from bnb.rules.interval.tangent_plane import curved_nodes
@@ -84,7 +84,7 @@ def with_relaxation(search: Search) -> Solver:
 
 
 def with_scout(run: Run, start_prover: Start) -> Solver:
-    """RDIS joins, if the problem is large and of a kind that it takes."""
+    """RDIS and AIGO join, if the problem is large and of a kind that they take."""
     problem, max_time = run.problem, run.budget.max_time
     is_large = problem.n >= defaults.FEWEST_VARIABLES_FOR_SCOUT
     if not is_large or problem.is_constrained or problem.is_integer.any():
@@ -98,10 +98,7 @@ def with_scout(run: Run, start_prover: Start) -> Solver:
     def share(lead: Entrant, own: Entrant) -> float:
         if lead.exhausted:
             return math.inf if lead.exhausted is Status.MEMORY_LIMIT else 0.0
-        if lead.work < min(defaults.SCOUT_GRACE, max_time * SECOND / 10):
-            return 0.0
-        beside_structure = defaults.SCOUT_SHARE_BESIDE_STRUCTURE * (max_time < math.inf)
-        usual = beside_structure if lead.solver and lead.solver.is_decomposed else 1.0
+        usual = _share_of_scouts(lead, max_time)
         return usual / 10 if own.work > 3 * own.useful_work + defaults.SCOUT_PATIENCE else usual
 
     def first_step() -> float:
@@ -113,7 +110,32 @@ def with_scout(run: Run, start_prover: Start) -> Solver:
     work = _work_of_first_step(run)
     is_long = 10 * work > max_time * SECOND
     scout = Entrant(start, share, min(work, max_time * SECOND / 3) if is_long else -1, proves=False)
-    return Portfolio(run, Entrant(start_prover, first_step=first_step), scout)
+    scouts = [scout, _smoothing_scout(run)] if problem.is_bounded else [scout]
+    return Portfolio(run, Entrant(start_prover, first_step=first_step), *scouts)
+
+
+def _smoothing_scout(run: Run) -> Entrant:
+    """It shrinks a few boxes and ends. It starts in debt for the step that multiplies f out."""
+
+    def start(run: Run) -> Solver:
+        from bnb.solvers.heuristics.aigo.solver import SmoothingScout
+
+        return SmoothingScout(run, AIGO())
+
+    def share(lead: Entrant, own: Entrant) -> float:
+        if own.solver is not None and own.work < debt:
+            return math.inf  # a box is no use until it is small, and most take less than the debt
+        return 0.0 if lead.exhausted else _share_of_scouts(lead, run.budget.max_time)
+
+    debt = defaults.EXPANSION_PER_NODE * len(run.problem.graph)
+    return Entrant(start, share, -debt, proves=False)
+
+
+def _share_of_scouts(lead: Entrant, max_time: float) -> float:
+    if lead.work < min(defaults.SCOUT_GRACE, max_time * SECOND / 10):
+        return 0.0
+    beside_structure = defaults.SCOUT_SHARE_BESIDE_STRUCTURE * (max_time < math.inf)
+    return beside_structure if lead.solver and lead.solver.is_decomposed else 1.0
 
 
 def _work_of_first_step(run: Run) -> float:

@@ -16,6 +16,9 @@ import bnb
 
 EDGE = 2.2
 NEAR = 0.02  # a value within this share of the minimum has arrived
+# Each with its `least_side`.
+VARIANTS = [(variant, 0) for variant in ("scale", "one-variable", "reshape", "multiplier")]
+VARIANTS += [("reshape", 0.9), ("multiplier", 0.5), ("multiplier", 0.9)]
 QUICK = {"sizes": [6, 12], "functions": 2, "patience": 2.0}
 FULL = {"sizes": [10, 26, 50, 82, 122, 170], "functions": 10, "patience": 20.0}
 
@@ -93,9 +96,9 @@ def compare(n, seed, patience):
     found = {"AIGO": bnb.minimize(f, bounds, method="aigo").fun}
     seconds = time.process_time() - start
     found |= {name: race(rival, f, n, seed, seconds)[0].min() for name, rival in RIVALS.items()}
-    for variant in ("scale", "reshape", "one-variable"):
-        method = bnb.AIGO(variant=variant, restarts=0)
-        found[f'one box, "{variant}"'] = bnb.minimize(f, bounds, method=method).fun
+    for variant, least_side in VARIANTS:
+        method = bnb.AIGO(variant=variant, restarts=0, least_side=least_side)
+        found[f'one box, "{variant}", {least_side}'] = bnb.minimize(f, bounds, method=method).fun
     proof = bnb.minimize(f, bounds)
     if not proof.certified:
         raise RuntimeError(f"the minimum was not proven: {proof.message}")
@@ -150,7 +153,7 @@ def main(arguments=None):
             f"{theirs / ours:.1f} times as long, and is then within 2% on {arrived:.0%} of them."
         )
         for name, value in scores[-1].items():
-            print(f"  {name:24} score {value:5.2f}, {excesses[-1][name]:6.2f}% above", flush=True)
+            print(f"  {name:28} score {value:5.2f}, {excesses[-1][name]:6.2f}% above", flush=True)
     if options.plot:
         plot(options.sizes, scores, excesses, options.plot)
 

@@ -39,7 +39,7 @@ _INNER_STEPS = [
 ]
 _NO_DELAYS = {"SCOUT_GRACE": 0, "RELAXATION_SETUP": 0, "RELAXATION_SETUP_PER_ENTRY": 0}
 # These take only some functions, so test_audit.py gives each a problem of its own.
-_TESTED_APART = {"AssumedConditional", "ShrinkingBoxes"}
+_TESTED_APART = {"AssumedConditional", "ShrinkingBoxes", "SmoothingScout"}
 # Those of `roots`, `prove` and `pave`, which test_sets.py audits.
 _TESTED_APART |= {"Propagation", "Slicing", "Cases", "SystemNewton", "Shaving", "SignTest"}
 _TESTED_APART |= {"RootSearch", "ClaimSearch", "PavingSearch", "Prover"}

@@ -1,4 +1,4 @@
-"""RDIS within `method="auto"`."""
+"""RDIS and AIGO within `method="auto"`."""
 
 import itertools
 
@@ -10,6 +10,7 @@ from bnb.rules.envelopes.rule import Envelopes
 from bnb.strategy import defaults, rivals
 from bnb.strategy.auto import Chooser
 from bnb.support.budget import Budget
+from tests.hunt.audit import Audit
 
 
 def glass(side):
@@ -71,3 +72,37 @@ def test_a_point_that_closes_the_gap_is_a_proof(monkeypatch):
     result = bnb.maximize(f, [(0, 3)] * 300, max_time=600)
     assert result.certified and result.structure == "points from RDIS"
     assert result.lower <= 0 <= result.upper
+
+
+def sextics(x):
+    """Each variable has three wells, and is coupled with all the others."""
+    rng = np.random.default_rng(0)
+    roots = np.linspace(-2, 2, 6) + rng.uniform(-1 / 3, 1 / 3, (32, 6))
+    return np.sum(np.prod(x[:, None] - roots, axis=1)) + x @ rng.normal(size=(32, 32)) @ x / 6
+
+
+@pytest.fixture
+def no_delay(monkeypatch):
+    monkeypatch.setattr(defaults, "SCOUT_GRACE", 0)
+    monkeypatch.setattr(defaults, "EXPANSION_PER_NODE", 1)
+
+
+def test_aigo_finds_the_point_of_a_rugged_dense_problem(no_delay, monkeypatch):
+    def solve():
+        return bnb.minimize(sextics, [(-2.2, 2.2)] * 32, callback=lambda r: r.nit >= 14)
+
+    result = solve()
+    monkeypatch.setattr(defaults, "EXPANSION_PER_NODE", np.inf)
+    without = solve()
+    assert "points from AIGO" in result.structure and "AIGO" not in without.structure
+    assert without.lower <= result.upper < without.upper - 10
+
+
+@pytest.mark.parametrize(("extra", "integrates"), [(np.multiply, True), (np.hypot, False)])
+def test_aigo_passes_the_audit_and_leaves_what_it_cannot_integrate(extra, integrates, no_delay):
+    def f(x):
+        return sextics(x) + extra(x[0], x[1])
+
+    with Audit(starve=0.0) as audit:
+        result = bnb.minimize(f, [(-2.2, 2.2)] * 32, callback=lambda r: r.nit >= 8)
+    assert audit.reached["SmoothingScout"] and ("AIGO" in result.structure) == integrates

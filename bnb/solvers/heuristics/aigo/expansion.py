@@ -15,7 +15,7 @@ from bnb.support.budget import Budget
 from intervalad.engine import flatten_sum
 
 _ONE = 0  # the slot that holds the number one
-_SPARE_WORK = 500_000
+SPARE_WORK = 500_000  # steps of multiplying out, beyond 30 for each node
 
 
 class Atom(NamedTuple):
@@ -46,14 +46,14 @@ class Expansion:
     rows, weights : in order, `slot[target] += weight * slot[a] * slot[b]` for `(target, a, b)`
     """
 
-    def __init__(self, expression: Expression, budget: Budget) -> None:
+    def __init__(self, expression: Expression, budget: Budget, spare_work: int) -> None:
         self.expression, self._budget = expression, budget
         self.factors: dict[Product, int] = {}
         self.rows: list[tuple[int, int, int]] = []
         self.weights: list[complex] = []
         self.n_slots = 1
         self._slots: dict[Product, int] = {(): _ONE}
-        self._work_left = _SPARE_WORK + 30 * len(expression.names)
+        self._work_left = spare_work + 30 * len(expression.names)
         graph = expression.graph
         nodes, weights, constant = flatten_sum(graph, graph.outputs[0])
         parts = [(complex(constant.mean()), _ONE)]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from bnb.model.problem import Indices
 from bnb.solvers.heuristics.aigo.closed_form import HIGHEST_DEGREE, ClosedForms
-from bnb.solvers.heuristics.aigo.expansion import Expansion
+from bnb.solvers.heuristics.aigo.expansion import SPARE_WORK, Expansion
 from bnb.solvers.heuristics.aigo.expression import Expression
 from bnb.solvers.heuristics.aigo.quadrature import tabulate
 from bnb.support.budget import Budget
@@ -45,9 +45,14 @@ class Means(NamedTuple):
 
 
 # Not a method: a kernel's cache key covers all that the classes of its arguments reach.
-def build_means(graph: Graph, middle: Floats, radius: Floats, budget: Budget) -> Means:
+def build_means(
+    graph: Graph, middle: Floats, radius: Floats, budget: Budget, spare_work: int = SPARE_WORK
+) -> Means:
     expression = Expression(graph)
-    expansion, forms = Expansion(expression, budget), ClosedForms(expression, middle, radius)
+    expansion, forms = (
+        Expansion(expression, budget, spare_work),
+        ClosedForms(expression, middle, radius),
+    )
     pieces, rates, tabulated, others = [], [], [], []
     coefficients: list[complex] = []
     for product, slot in expansion.factors.items():

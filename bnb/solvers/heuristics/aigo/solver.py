@@ -35,7 +35,7 @@ class ShrinkingBoxes(Heuristic):
         self.middle, self.radius = 0.5 * lo + 0.5 * hi, 0.5 * hi - 0.5 * lo
 
     def search(self) -> Iterator[None]:
-        run, n = self.run, self.run.problem.n
+        run = self.run
         try:
             means = build_means(run.problem.graph, self.middle, self.radius, run.budget)
         except OutOfTime:
@@ -43,6 +43,10 @@ class ShrinkingBoxes(Heuristic):
             return
         factors = len(np.unique(means.pieces[:, 0])), len(means.tabulated)
         self.structure = "factors: {} in closed form, {} by quadrature".format(*factors)
+        yield from self._shrink_all(means)
+
+    def _shrink_all(self, means: Means) -> Iterator[None]:
+        run, n = self.run, self.run.problem.n
         best = yield from self._shrink(means, Box.around(np.zeros(n), np.ones(n)), 1.0)
         starts = [] if run.start is None else [run.start]
         for restart in range(self.options.restarts):
@@ -62,13 +66,35 @@ class ShrinkingBoxes(Heuristic):
     ) -> Generator[None, None, Floats]:
         """The point at which a box ends."""
         run, options, is_small = self.run, self.options, False
-        settings = share_of_beta * options.beta, float(options.epsilon), float(options.final_width)
+        widths = float(options.final_width), float(options.least_side)
+        settings = share_of_beta * options.beta, float(options.epsilon), *widths
         variant, iterations = VARIANTS.index(options.variant), _WORK_IN_A_STEP // means.cost + 1
         jitter = run.rng.uniform(-_JITTER, _JITTER, run.problem.n)
         while not is_small:
             count, is_small = shrink(means, box, jitter, variant, *settings, iterations)
-            run.budget.nfev += count
+            run.budget.spend(nfev=count, work=count * means.cost)
             point = self.middle + self.radius * box.centre
             run.incumbent.offer(point[:, None])
             yield
+        return point
+
+
+class SmoothingScout(ShrinkingBoxes):
+    """AIGO within `"auto"`. It ends without a word unless f multiplies out with little effort."""
+
+    def search(self) -> Iterator[None]:
+        run = self.run
+        graph = run.recorded or run.problem.graph
+        try:
+            means = build_means(graph, self.middle, self.radius, run.budget, spare_work=0)
+        except (OutOfTime, ValueError):
+            return
+        self.structure = "points from AIGO"
+        yield from self._shrink_all(means)
+
+    def _shrink(
+        self, means: Means, box: Box, share_of_beta: float
+    ) -> Generator[None, None, Floats]:
+        point = yield from super()._shrink(means, box, share_of_beta)
+        self.run.incumbent.polish(point[:, None])  # there may be no time for the later boxes
         return point

@@ -8,7 +8,7 @@ import bnb
 from bnb.model.problem import Problem
 from bnb.solvers.heuristics.aigo.means import box_mean, build_means
 from bnb.solvers.heuristics.aigo.recombination import Recombination
-from bnb.solvers.heuristics.aigo.shrinking import Box, _reshape
+from bnb.solvers.heuristics.aigo.shrinking import VARIANTS, Box, _reshape, shrink
 from bnb.support.budget import Budget
 from examples.papers.aigo import sextic_chain
 from intervalad.engine import bind, extract, trace
@@ -109,7 +109,7 @@ def test_sextic_chains_end_near_their_proven_minima(n):
     assert np.mean(excess) < 0.02
 
 
-@pytest.mark.parametrize("variant", ["scale", "reshape", "one-variable"])
+@pytest.mark.parametrize("variant", ["scale", "reshape", "one-variable", "multiplier"])
 @pytest.mark.parametrize("roots", [(-2.1, -1.2, -0.5, 0.6, 1, 1.9), (-2, -0.9, -0.6, 0.3, 1, 2)])
 def test_the_papers_examples_in_one_variable(variant, roots):
     def f(x):
@@ -117,6 +117,15 @@ def test_the_papers_examples_in_one_variable(variant, roots):
 
     result = bnb.minimize(f, [(-2.2, 2.2)], method=bnb.AIGO(variant=variant, restarts=0))
     assert result.fun == pytest.approx(bnb.minimize(f, [(-2.2, 2.2)]).fun)
+
+
+@pytest.mark.parametrize("least_side", [0.0, 0.9])
+def test_the_multiplier_holds_the_volume_and_the_floor_keeps_sides_even(least_side):
+    means, box = means_of(CLOSED["rosenbrock"], LO, HI), Box.around(np.zeros(3), np.ones(3))
+    shrink(means, box, np.zeros(3), VARIANTS.index("multiplier"), 0.9, 0.02, 0.02, least_side, 100)
+    assert box.size[0] == pytest.approx(100 * np.log(0.98))
+    assert np.log(box.half).mean() == pytest.approx(box.size[0], abs=0.02)
+    assert (box.half.min() >= 0.9 * np.exp(box.size[0])) == bool(least_side)
 
 
 def test_reshaping_lowers_the_mean_and_keeps_the_volume():
@@ -172,7 +181,14 @@ def test_maximising_and_limits():
 
 @pytest.mark.parametrize(
     "options",
-    [{"variant": "bfgs"}, {"beta": 2}, {"epsilon": 0}, {"final_width": np.nan}, {"restarts": -1}],
+    [
+        {"variant": "bfgs"},
+        {"beta": 2},
+        {"epsilon": 0},
+        {"final_width": np.nan},
+        {"restarts": -1},
+        {"least_side": 2},
+    ],
 )
 def test_bad_options_are_named(options):
     with pytest.raises(ValueError, match=next(iter(options))):
