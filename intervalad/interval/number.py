@@ -130,6 +130,8 @@ class Interval(IntervalSet):
     def from_pairs(cls, pairs: Any) -> "Interval":
         """Make a box from (lo, hi) pairs, or a batch of boxes from rows of them.
 
+        Examples
+        --------
         >>> print(Interval.from_pairs([(0, 1), (2, 3)]))
         [[0, 1] [2, 3]]
         """
@@ -148,6 +150,8 @@ class Interval(IntervalSet):
     def from_mid_rad(cls, mid: Any, rad: Any) -> "Interval":
         """The points within `rad` of `mid`, rounded outward. Arrays broadcast.
 
+        Examples
+        --------
         >>> Interval.from_mid_rad(3, 0.5)
         Interval(2.5, 3.5)
         """
@@ -162,6 +166,8 @@ class Interval(IntervalSet):
 
         An array is a box along its last axis. It is split across its widest side, or side `index`.
 
+        Examples
+        --------
         >>> Interval(0, 3).bisect()
         (Interval(0.0, 1.5), Interval(1.5, 3.0))
         >>> print(*Interval.from_pairs([(0, 1), (0, 4)]).bisect())
@@ -299,6 +305,8 @@ class Interval(IntervalSet):
 
         It is the whole line if `other` is wider, or if either is unbounded.
 
+        Examples
+        --------
         >>> Interval(1, 5).cancel_minus(Interval(0, 1))
         Interval(1.0, 4.0)
         """

@@ -1,1 +1,1 @@
-"""Save a solve to a file, and take it up again. docs/guides/long-runs.md describes the format."""
+"""Save a solve to a file, and take it up again. docs/reference/formats.md has the format."""
