@@ -28,9 +28,10 @@ def pytest_itemcollected(item):
 
 @pytest.fixture(scope="session")
 def data_folder():
-    """The folder of public data sets. A test that asks for it is skipped without it."""
+    """The folder of public data sets. Without it, a test is skipped, or fails in CI."""
     default = Path(__file__).parents[2] / "shared" / "data"
     folder = Path(os.environ.get("INTERVALAD_DATA", default))
     if not folder.is_dir():
-        pytest.skip(f"no public data in {folder}; set INTERVALAD_DATA (see docs/data.md)")
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"no public data in {folder}; docs/data.md says how to fetch it")
     return folder
