@@ -28,6 +28,7 @@ markdown_extensions:
 plugins:
   - search
   - mkdocstrings:
+      custom_templates: docs/.templates
       handlers:
         python:
           paths: [.]
@@ -37,6 +38,8 @@ plugins:
             filters: ["!^_"]
             inherited_members: true
             members_order: source
+            merge_init_into_class: true
+            line_length: 88
             separate_signature: true
             show_bases: false
             show_root_heading: true

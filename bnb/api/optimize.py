@@ -53,8 +53,9 @@ def minimize(
         `"lipschitz-gradient"`, `"alpha-bb"`, `"qbnb2"`, `"qbnb2-constrained"`, `"qbnb3"`,
         `"qbnb2+3"`, `"subdomain"`, and the heuristics `"rdis"`, `"dac"` and `"aigo"`.
     atol, rtol : float
-        The solve ends once `gap <= max(atol, rtol * abs(upper))`. If `atol` is not given and
-        that gap is large beside the value, a few more seconds may go into a relative gap.
+        The solve ends once `gap <= max(atol, rtol * abs(upper))`. Both are 1e-6 by default. If
+        `atol` is not given and that gap is large beside the value, a few more seconds may go into
+        a relative gap.
     max_time, max_boxes, max_memory : number or None
         Limits in seconds, boxes and bytes. The bracket holds after a limit too.
     x0 : array or dict, optional

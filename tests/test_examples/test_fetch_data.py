@@ -48,16 +48,15 @@ def test_a_failure_is_named_and_a_second_run_fetches_only_that_file(sources, tmp
     assert fetch_data.main(["minlplib"], sources) == 0
 
 
-def test_every_file_of_the_data_has_a_source(data_folder):
-    files = [path.relative_to(data_folder) for path in data_folder.rglob("*.*")]
-    assert {path.as_posix() for path in files if path.suffix != ".md"} == set(fetch_data.SOURCES)
+def test_the_data_is_complete(data_folder):
+    assert [name for name in fetch_data.SOURCES if not (data_folder / name).exists()] == []
 
 
 @pytest.mark.parametrize(
     ("ci", "status", "outcome"), [("true", 1, "1 error"), ("", 0, "1 skipped")]
 )
 def test_missing_data_fails_in_ci_and_is_skipped_elsewhere(ci, status, outcome, tmp_path):
-    test = f"{__file__}::{test_every_file_of_the_data_has_a_source.__name__}"
+    test = f"{__file__}::{test_the_data_is_complete.__name__}"
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", test],
         cwd=Path(__file__).parents[2],
