@@ -14,6 +14,7 @@ from intervalad.graph.nodes import (
     GraphBuilder,
     Nodes,
 )
+from intervalad.graph.odes import has_odes
 from intervalad.graph.passes import extract, undo_rewrites_above
 from intervalad.interval.boxes import read_box, row_labels
 from intervalad.kernels.compiler import compile_seconds, kernel, writable_cache
@@ -74,5 +75,7 @@ from intervalad.sweeps.incremental import (
 from intervalad.sweeps.instructions import load_all_loops
 from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.program import Contractor, Enclosures, Program
+from intervalad.sweeps.taylor.basis import affordable_order
+from intervalad.sweeps.taylor.program import TaylorModels, TaylorProgram
 from intervalad.tape.tensors import differentiate
 from intervalad.tracing import BoundFunction, Recording, bind, names_for, trace

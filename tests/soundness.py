@@ -24,7 +24,7 @@ LARGEST = sys.float_info.max
 
 # The arguments of `meet` must be forms of one function, so the tests of rewrites check it.
 # The operations of an eigenvalue mean something only together, and are tested so.
-GROUPED = {name for name in PRIMITIVES if name.startswith("eigen_")}
+GROUPED = {name for name in PRIMITIVES if name.startswith(("eigen_", "ode_"))}
 CHECKED = sorted(PRIMITIVES.keys() - {"meet"} - GROUPED)
 
 LANDMARKS = [0.0, 1.0, -1.0, 0.5, -0.5, 2.0, -2.0, 3.0, -3.0]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.integrate import odeint
 
 from bnb.api.optimize import minimize
 from bnb.api.sets import pave, prove, roots
@@ -46,6 +47,7 @@ def samples() -> Iterator[Callable[[], Any]]:
     yield partial(solve, _long_fit, [(-3, 3)] * 2, max_boxes=30)
     yield partial(solve, _quadratic, [(0, 1)] * 14, (_COUPLINGS,))
     yield partial(solve, _greatest_eigenvalue, [(-1, 1)] * 2, max_boxes=30)
+    yield partial(solve, _oscillator, [(0.5, 3), (0, 1)], max_boxes=30)
     for method in ("lipschitz-gradient", "alpha-bb", "qbnb2+3"):
         yield partial(solve, _rugged, [(-2, 3)] * 2, method=method)
     for heuristic in (DAC(max_evals=2000), DAC(max_evals=200, operator=_jitter), RDIS(passes=2)):
@@ -121,6 +123,13 @@ def _ridges(x: Any) -> Any:
 def _long_fit(p: Any) -> Any:
     t = np.linspace(0, 1, 3000)
     return np.sum(np.log1p((np.sin(t**3) - p[0] * np.exp(p[1] * t)) ** 2)) + np.cos(p[0] * p[1])
+
+
+def _oscillator(p: Any) -> Any:
+    def rates(y: Any, t: float) -> Any:
+        return [y[1], (t < 1) - p[0] * np.sin(y[0]) - p[1] * y[1]]
+
+    return np.sum((odeint(rates, [1, 0], _TIMES[:9])[:, 0] - _WAVE[:9]) ** 2)
 
 
 def _jitter(parts: Any, *_: Any) -> Any:

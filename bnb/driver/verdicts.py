@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 
+from bnb.analysis.integration import explain_failures
 from bnb.model.system import System
 from bnb.points.constrained import solve_locally
 from bnb.points.faces import nudged
@@ -15,6 +16,7 @@ from intervalad.engine import Floats
 
 # Steps for which the search may try to refute an unproven point, or to match it with a proven one.
 _PATIENCE = 12
+_PROVEN = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 class Verdicts:
@@ -39,6 +41,9 @@ class Verdicts:
 
     def message(self, status: Status) -> str:
         problem = self.run.problem
+        if problem.has_odes and status not in _PROVEN and self._failed_integration:
+            stop = "The gap stays open." if status is Status.PRECISION_LIMIT else MESSAGES[status]
+            return f"{stop} {self._failed_integration}"
         demands = ["satisfies the constraints"] * problem.is_constrained
         demands += ["is an integer where integrality asks"] * (problem.integer is not None)
         if status is Status.INFEASIBLE and demands:
@@ -52,6 +57,10 @@ class Verdicts:
         if has_none and status is Status.HEURISTIC:
             return "The heuristic found no point where f is a finite number; x0 can supply one."
         return MESSAGES[status]
+
+    @cached_property
+    def _failed_integration(self) -> str:
+        return explain_failures(self.run.problem)
 
     def _fall_back(self, is_exhausted: bool) -> None:
         point = self.run.incumbent.unproven

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bnb.model.recurrence import Unwrapped, is_recurrence
 from intervalad.engine import (
     OP_NAMES,
     Enclosures,
@@ -21,6 +22,7 @@ from intervalad.engine import (
     WeightedSum,
     flatten_sum,
     gradient,
+    has_odes,
     jacobian,
 )
 
@@ -32,6 +34,7 @@ _Derived = TypeVar("_Derived")
 # Beyond this many nodes, a derivative's graph takes seconds to build and gigabytes to hold.
 _LARGEST_DERIVATIVE = 3_000_000
 _QUICK_HESSIAN = 400_000  # nodes times variables, at about a microsecond each
+_MOST_RECURRENT = 10  # variables, beyond which Taylor models cost too much
 _LONG_SUM = 2500  # nodes for each variable
 
 
@@ -134,6 +137,21 @@ class Problem:
         return bool(np.isfinite(self.lo).all() and np.isfinite(self.hi).all())
 
     @cached_property
+    def has_odes(self) -> bool:
+        return has_odes(self.graph)
+
+    @cached_property
+    def is_recurrence(self) -> bool:
+        return self.n <= _MOST_RECURRENT and is_recurrence(self.graph)
+
+    @property
+    def needs_models(self) -> bool:
+        """Whether plain sweeps give slopes only at a great cost, or have been seen to wrap."""
+        return self.has_odes or (
+            self.is_recurrence and getattr(self.program(), "has_wrapped", False)
+        )
+
+    @cached_property
     def is_integer(self) -> Mask:
         """`integer`, also when there are none."""
         return np.zeros(self.n, bool) if self.integer is None else self.integer
@@ -163,6 +181,8 @@ class Problem:
         """The objective's terms, if they are mostly the rows of a long sum, as in a large fit."""
         if self.is_constrained or self.integer is not None or len(self.graph) < _LONG_SUM * self.n:
             return None
+        if self.has_odes:  # all rows share one integration
+            return None
         terms = flatten_sum(self.graph, self.graph.outputs[0])
         rows = Rows(self.graph, terms.nodes)
         return (rows, terms) if 8 * rows.size < len(self.graph) else None
@@ -189,7 +209,7 @@ class Problem:
     def is_hessian_slow(self) -> bool:
         """Whether building the Hessian takes longer than a quick solve without it would."""
         size = len(self.graph) if self.rows is None else self.rows[0].size
-        return size * self.n > _QUICK_HESSIAN
+        return self.has_odes or size * self.n > _QUICK_HESSIAN
 
     def inputs(self, lo: Floats, hi: Floats, owner: Indices) -> Ends:
         """The graph's inputs: the boxes, above their instances' parameters."""
@@ -214,7 +234,8 @@ def derivative_program(problem: Problem, order: int) -> Program:
     """What `Problem.program` evaluates, as one plain program."""
     n, variables = problem.n, np.arange(problem.n)
     if order <= 1:
-        return Program(gradient(problem.graph, variables) if order else problem.graph)
+        kind = Unwrapped if problem.is_recurrence and not order else Program
+        return kind(gradient(problem.graph, variables) if order else problem.graph)
     previous = problem.derive(derivative_program, order - 1).graph
     graph = jacobian(previous, variables)
     known = graph.outputs[: len(previous.outputs)]

@@ -5,6 +5,7 @@ import numpy as np
 from bnb.model.problem import Ends, Indices, Problem
 from bnb.model.system import System
 from bnb.points.constrained import solve_locally
+from bnb.points.gauss_newton import model_descent
 from bnb.points.newton import damped_newton, quasi_newton
 from bnb.points.sparse_newton import SparseFunction, sparse_newton
 from bnb.support.budget import Budget
@@ -38,6 +39,8 @@ def descend(
     lo, hi = (end.take(owner, axis=1) for end in box or (problem.lo, problem.hi))
     lo[integer] = hi[integer] = np.clip(np.rint(points), lo, hi)[integer]
     points = np.minimum(np.maximum(points, lo), hi)
+    if sparse is None and problem.needs_models:
+        return model_descent(problem, points, lo, hi, owner, budget, most_steps or 60)
     if sparse is None and problem.n <= _LARGEST_DENSE_NEWTON and problem.affords(2):
         return damped_newton(problem, points, lo, hi, owner, budget, most_steps or 40)
     for k, instance in enumerate(owner):

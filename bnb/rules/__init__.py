@@ -21,6 +21,7 @@ from bnb.rules.singular.logarithms import Logarithms
 from bnb.rules.singular.pole import Pole
 from bnb.rules.squares.least_squares import LeastSquares
 from bnb.rules.squares.rational_fit import RationalFit
+from bnb.rules.taylor_models.rule import IntegratedBound, TaylorModelBound
 from bnb.search.rule import Rule
 
 # Cheap rules come first, so that costly ones see fewer boxes.
@@ -45,11 +46,14 @@ INTERVAL_RULES: tuple[type[Rule], ...] = (
     Envelopes,
     Taylor,
     TangentPlane,
+    TaylorModelBound,
 )
 
 
 def interval_rules(problem: Problem, relaxed: bool = False) -> list[Rule]:
     """The rules of the default search that suit a problem. `relaxed` adds the relaxation."""
+    if IntegratedBound.suits(problem):
+        return [IntegratedBound(problem)]
     if Semidefinite.suits(problem) and not relaxed:  # the others could add nothing to these
         return [BestCoordinates(problem), Semidefinite(problem)]
     # Next to a relaxation of f under constraints, the same forms pay on the Lagrangian only.

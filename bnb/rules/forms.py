@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.model.problem import Sweep
+from bnb.model.problem import Ends, Sweep
 from bnb.search.batch import Batch
 from bnb.support.definite import make_convex
 from bnb.support.linear_algebra import minimize_quadratic
@@ -36,7 +36,12 @@ class LinearForm(NamedTuple):
 
 def bound_by(batch: Batch, form: LinearForm) -> None:
     """Raise the lower bounds to the form's least value, and trim where it exceeds the incumbent."""
-    _bound_and_trim(batch.lo, batch.hi, batch.lower, *form, batch.cutoff)
+    bound_and_trim(Ends(batch.lo, batch.hi), batch.lower, form, batch.cutoff)
+
+
+def bound_and_trim(box: Ends, lower: Floats, form: LinearForm, cutoff: Floats) -> None:
+    """`bound_by` for any boxes, bounds and cutoffs."""
+    _bound_and_trim(*box, lower, *form, cutoff)
 
 
 def least_value(lo: Floats, hi: Floats, form: LinearForm) -> Floats:
@@ -57,7 +62,12 @@ def taylor_form(
     value = np.where(on_box.level >= SMOOTH, at_centre.value.lo, -np.inf)
     slope_lo, slope_hi = (end.copy() for end in at_centre.derivative(1))
     form = LinearForm(batch.centre if centre is None else centre, value, slope_lo, slope_hi)
-    _flatten(batch.lo, batch.hi, *form, *on_box.derivative(2))
+    return below_quadratic(Ends(batch.lo, batch.hi), form, on_box.derivative(2))
+
+
+def below_quadratic(box: Ends, form: LinearForm, hessian: Ends) -> LinearForm:
+    """Change a form, in place, into a plane below it plus half of any such quadratic form."""
+    _flatten(*box, *form, *hessian)
     return form
 
 

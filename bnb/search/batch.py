@@ -8,6 +8,7 @@ from bnb.run.contract import Run
 from intervalad.engine import DEFINED, LIPSCHITZ, Floats
 
 _LARGEST = np.finfo(float).max
+_SMALL = 1 / 64  # of the domain
 
 
 class Batch:
@@ -105,8 +106,20 @@ class Batch:
         np.copyto(self.sampled, points, where=better)
         np.copyto(self.sampled_value, hi, where=better)
         floor = lo - np.maximum(0.25 * (hi - lo), 4e-16 * np.abs(lo))
-        np.copyto(self.noise_floor, floor, where=better & (proven <= hi) & (lo > -np.inf))
+        is_noise = better & (proven <= hi) & (lo > -np.inf)
+        if self.problem.is_recurrence:
+            # Only the value's own sweep is kept from wrapping. If even that blows up, it may do so
+            # at this point alone, which says nothing of a large box.
+            is_small = self.shares(self.hi - self.lo).max(axis=0) < _SMALL
+            is_noise &= (order == 0) & (is_small | (hi - lo < 1e-9 * np.abs(lo)))
+        np.copyto(self.noise_floor, floor, where=is_noise)
         return sweep
+
+    def shares(self, widths: Floats) -> Floats:
+        """Widths as parts of the domain's. On an infinite side, of the distance from zero."""
+        domain = (self.problem.hi - self.problem.lo)[:, self.owner]
+        near = np.maximum(np.maximum(self.lo, -self.hi), 0.0)
+        return np.nan_to_num(widths / np.where(domain < np.inf, domain, 1 + near), posinf=1e3)
 
     def is_unconstrained(self, sweep: Sweep) -> Mask:
         """Where the constraints are proven to hold with room to spare, on and around the box."""

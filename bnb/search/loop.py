@@ -197,6 +197,7 @@ class Search(Solver):
                 best = best_of_each(batch.owner, batch.sampled_value)
             else:
                 count = max(min(_STARTS, int(_POLISH_WORK / self._cost)) - 1, not len(owner))
+                count = _STARTS - 1 if problem.needs_models else count  # a pack costs as one point
                 best = np.argsort(batch.sampled_value, kind="stable")[:count]
             best = best[batch.sampled_value[best] < np.inf]
             points = np.concatenate([points, batch.sampled[:, best]], axis=1)

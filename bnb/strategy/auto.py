@@ -28,6 +28,8 @@ from bnb.strategy.searches import start_searches
 
 
 def start_auto(run: Run) -> Solver:
+    if run.problem.has_odes:  # no analysis of structure can see into an integration
+        return start_dense(run)
     chooser = Chooser()
 
     def start(run: Run) -> Solver:

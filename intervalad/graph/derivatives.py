@@ -22,6 +22,7 @@ from intervalad.graph.nodes import (
     Graph,
     Nodes,
 )
+from intervalad.graph.odes import has_odes, with_links, without_links
 from intervalad.graph.store import ADD, MUL, Store, add_constant, add_node, build, copy_nodes
 from intervalad.kernels.compiler import kernel
 from intervalad.primitives.base import PRIMITIVES, Formula, Operand, Span
@@ -38,13 +39,16 @@ def gradient(graph: Graph, nodes: ArrayLike | None = None) -> Graph:
     Inner nodes keep their meaning only in a graph that `extract` has already merged.
     """
     wanted = np.array(np.arange(graph.n_inputs) if nodes is None else nodes, np.int32).ravel()
+    if has_odes(graph):
+        graph, renamed = with_links(graph)
+        wanted = renamed[wanted]
 
     def fill(store: Store) -> Nodes:
         moved = _copy(store, graph, wanted)
         adjoints = _reverse(store, _formulas(), moved[graph.outputs[0]], moved[wanted])
         return np.concatenate([moved[graph.outputs], adjoints]).astype(np.int32)
 
-    return build(graph.n_inputs, 4 * len(graph), fill)
+    return without_links(build(graph.n_inputs, 4 * len(graph), fill))
 
 
 def jacobian(graph: Graph, inputs: ArrayLike | None = None) -> Graph:
@@ -54,13 +58,14 @@ def jacobian(graph: Graph, inputs: ArrayLike | None = None) -> Graph:
     zero by structure is the constant 0.
     """
     wanted = np.array(np.arange(graph.n_inputs) if inputs is None else inputs, np.int64).ravel()
+    graph = with_links(graph)[0] if has_odes(graph) else graph
 
     def fill(store: Store) -> Nodes:
         outputs = _copy(store, graph, graph.outputs)[graph.outputs]
         tangents = _forward(store, _formulas(), outputs, wanted)
         return np.concatenate([outputs, tangents.ravel()]).astype(np.int32)
 
-    return build(graph.n_inputs, (2 + min(len(wanted), 8)) * len(graph), fill)
+    return without_links(build(graph.n_inputs, (2 + min(len(wanted), 8)) * len(graph), fill))
 
 
 class SparseJacobian(NamedTuple):
@@ -78,6 +83,7 @@ def sparse_jacobian(graph: Graph, n: int, most_visits: int) -> SparseJacobian | 
     Returns None if the sweeps would visit more than `most_visits` nodes in all.
     """
     entries = np.empty((0, 3), np.int64)
+    graph = with_links(graph)[0] if has_odes(graph) else graph
 
     def fill(store: Store) -> Nodes:
         nonlocal entries
@@ -85,7 +91,7 @@ def sparse_jacobian(graph: Graph, n: int, most_visits: int) -> SparseJacobian | 
         entries = _reverse_each(store, _formulas(), outputs, n, most_visits)
         return np.concatenate([outputs, entries[:, 2]]).astype(np.int32)
 
-    extended = build(graph.n_inputs, 4 * len(graph), fill)
+    extended = without_links(build(graph.n_inputs, 4 * len(graph), fill))
     if len(entries) and entries[0, 0] == NO_NODE:
         return None
     return SparseJacobian(extended, entries[:, 0].copy(), entries[:, 1].copy())

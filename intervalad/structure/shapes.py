@@ -24,7 +24,7 @@ from intervalad.support.pauses import with_pauses
 Indices = NDArray[np.int64]
 
 # These take one exact number, which must never become a range over the members of a group.
-_ORDERED = ("pown", "bessel_", "faddeeva", "eigen_read")
+_ORDERED = ("pown", "bessel_", "faddeeva", "eigen_read", "ode_")
 _HAS_ORDER = np.array([name.startswith(_ORDERED) for name in OP_NAMES])
 _MIX = 0x5851F42D4C957F2D
 # How many times the size of the graph all subgraphs may add up to: a first try, and the limit.

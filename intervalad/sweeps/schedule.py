@@ -18,8 +18,13 @@ def evaluation_code(graph: Graph) -> tuple[Code, int]:
         report = np.zeros((len(graph.outputs), 2 + MAX_ARITY), np.int32)
         report[:, 0], report[:, 1], report[:, 2] = OUTPUT, graph.outputs, np.arange(len(report))
         return np.concatenate([_node_by_node(graph), report]), len(graph)
+    return scheduled(graph)[:2]
+
+
+def scheduled(graph: Graph) -> tuple[Code, int, Nodes]:
+    """Instructions, their number of registers, and the node of each; `-1 - k` for output k."""
     order = _depth_first(graph.args, graph.outputs)
-    return _allocate(graph.ops, graph.args, graph.outputs, order)
+    return *_allocate(graph.ops, graph.args, graph.outputs, order), order
 
 
 def _node_by_node(graph: Graph) -> Code:

@@ -44,7 +44,7 @@ _UNDEFINED_REWRITE = (
 )
 
 
-def _plain_values(bound: BoundFunction, point: Floats) -> Any:
+def plain_values(bound: BoundFunction, point: Floats) -> Any:
     """The plain results, flattened; `None` where the call fails for a reason of arithmetic."""
     overflows: list[Any] = []
     try:
@@ -140,7 +140,7 @@ def _compare(bound: BoundFunction, recorder: Recorder, points: Floats, enclosure
         lowest, highest = (lo - slack).T, (hi + slack).T
         for k, point in enumerate(points.T):
             pause(recorder.builder.size)
-            values = _plain_values(bound, point)
+            values = plain_values(bound, point)
             if values is None:
                 continue
             if len(values) != len(lo):

@@ -14,6 +14,7 @@ from intervalad.tracing.branches.domains import Domains
 from intervalad.tracing.branches.paths import Result, explore, not_repeatable
 from intervalad.tracing.branches.sampling import sample_points
 from intervalad.tracing.check import check_against_plain
+from intervalad.tracing.check_odes import check_against_solver
 from intervalad.tracing.core import source
 from intervalad.tracing.core.binding import BoundFunction
 from intervalad.tracing.core.operations import kind_of, nodes_of
@@ -92,7 +93,9 @@ def trace(
             if recorder.non_finite.sources:
                 recorder.non_finite.audit(np.ravel(outputs).tolist(), excluded)
             graph = recorder.builder.finish(outputs)
-            if not trusted:
+            if not trusted and any(recorder.ode_tolerances):
+                check_against_solver(bound, graph, recorder)
+            elif not trusted:
                 check_against_plain(bound, graph, recorder)
             if recorder.marks and verify_marks:
                 from intervalad.structure.marks import reject_false_marks

@@ -47,6 +47,7 @@ _TESTED_APART |= {"RootSearch", "ClaimSearch", "PavingSearch", "Prover"}
 _TESTED_APART |= {"Envelopes", "Ridges", "Substituted", "Arms", "Convexity", "Minimax", "Ratio"}
 _TESTED_APART |= {"BranchAndCut", "Diver"}  # on the problems of mixed_integer.py
 _TESTED_APART |= {"Logarithms", "BestCoordinates", "Semidefinite"}
+_TESTED_APART |= {"TaylorModelBound", "IntegratedBound"}  # in test_taylor_models.py
 _TESTED_APART |= {"Hull", "Coinciding"}  # on those of random_fits.py
 _TESTED_APART |= {"Midpoint", "SeparatorCheck"}  # by test_subdomain.py
 

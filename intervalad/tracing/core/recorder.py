@@ -57,6 +57,10 @@ class Recorder:
         self.aliases = Aliases()
         # For each node of a sorted index, its `Permutation` and its place in that.
         self.permutations: dict[int, Any] = {}
+        # How many rates are being recorded, the solvers' loosest relative and absolute tolerance,
+        # and the line of a call whose rates jump with a state.
+        self.ode_depth, self.ode_tolerances = 0, (0.0, 0.0)
+        self.ode_switch: Line | None = None
         self.busiest_branch: Line | None = None
         # Whether an error arose after a fork, and a point that takes that path if one is known.
         self.failed_on_branch = False

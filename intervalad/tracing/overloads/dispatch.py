@@ -37,6 +37,7 @@ Rule = TypeVar("Rule", bound=Callable[..., Any])
 
 # By name: the module that exports the function, its rule, and whether it shares or changes memory.
 _RULES: dict[str, list[tuple[str, Callable[..., Any], bool]]] = {}
+CALL_BACK: set[Callable[..., Any]] = set()
 # `reduce`, `accumulate` and so on, each taking the ufunc first.
 UFUNC_METHODS: dict[str, Callable[..., Any]] = {}
 _UFUNC_MODULES = ("numpy", "scipy.special", "numpy._core.umath")
@@ -48,13 +49,19 @@ _MOVE_LABELS = ("take", "repeat", "argsort")
 _SCALARS = (Scalar, float, int, np.float64)
 
 
-def rule(names: str, modules: str = "numpy", aliases: bool = False) -> Callable[[Rule], Rule]:
+def rule(
+    names: str, modules: str = "numpy", aliases: bool = False, calls_back: bool = False
+) -> Callable[[Rule], Rule]:
     """Register the rule for some functions. Naming their modules spares importing them.
 
     With `aliases`, the rule serves arrays of plain numbers too, since copies of them would not do.
+    With `calls_back`, it gets every call, since an argument is a function that may read variables.
     """
+    aliases |= calls_back
 
     def register(function: Rule) -> Rule:
+        if calls_back:
+            CALL_BACK.add(function)
         for name in names.split():
             _RULES.setdefault(name, []).extend((m, function, aliases) for m in modules.split())
         return function
@@ -68,8 +75,9 @@ def _exports(module: str, function: Any) -> bool:
 
 _APPROXIMATE = "The proof is then about that approximation."
 _REWRITES = {
-    "quad dblquad tplquad nquad quad_vec": f"Use a weighted sum over fixed nodes. {_APPROXIMATE}",
-    "odeint solve_ivp": f"Take fixed steps, such as Runge and Kutta's. {_APPROXIMATE}",
+    "dblquad tplquad nquad": f"Use a weighted sum over fixed nodes. {_APPROXIMATE}",
+    "quad_vec": "Call quad for each component.",
+    "quad odeint solve_ivp": "Check its arguments, and what its function returns.",
     "brentq fsolve root root_scalar newton bisect": (
         "Make the unknowns variables, with their equations as constraints and with bounds that "
         f"hold only the root that you mean. Or take a fixed number of steps. {_APPROXIMATE}"

@@ -9,7 +9,7 @@ import numpy as np
 from intervalad.tracing.core.operations import op
 from intervalad.tracing.core.values import Array, Scalar, Selection, holds
 from intervalad.tracing.overloads.complex_numbers import writable
-from intervalad.tracing.overloads.dispatch import attempt, call, call_ufunc, find_rule
+from intervalad.tracing.overloads.dispatch import CALL_BACK, attempt, call, call_ufunc, find_rule
 from intervalad.tracing.rules.python import BUILTINS
 
 NUMERIC = ("numpy", "scipy", "math", "cmath", "statistics", "uarray")  # the last wraps scipy.fft
@@ -80,7 +80,7 @@ class Library:
         if len(args) == 1 and type(args[0]) is Scalar and self._rule and not options:
             return attempt(self._function.__name__, self._rule, args[0])
         function, method = self._function, self._method
-        if holds(args) or (options and holds(tuple(options.values()))):
+        if holds(args) or (options and holds(tuple(options.values()))) or self._rule in CALL_BACK:
             if method is None:
                 return call(function, *args, **options)
             return call_ufunc(function, method, *args, **options)

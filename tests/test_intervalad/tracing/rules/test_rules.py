@@ -191,8 +191,8 @@ def test_whole_exponents_become_integer_powers(exponents):
 
 
 def test_a_refusal_names_the_function_that_was_called_and_its_rewrite():
-    with pytest.raises(TraceError, match=r"(?s)odeint has no rule.*fixed steps"):
-        record(lambda x: integrate.odeint(lambda y, t: -x[0] * y, 1.0, T).sum(), [(0, 1)])
+    with pytest.raises(TraceError, match=r"(?s)dblquad has no rule.*fixed nodes"):
+        record(lambda x: integrate.dblquad(lambda s, t: x[0] * s * t, 0, 1, 0, 1)[0], [(0, 1)])
 
 
 def test_an_interval_constant_keeps_both_ends():
@@ -224,7 +224,7 @@ def test_a_mean_divides_exactly():
         "np.sum(np.linalg.eigvals(np.diag(x)).real * x)",
         "np.abs(np.sqrt(linalg.eigvals(np.diag(x)))).max()",
         "np.nextafter(x[0], 1)",
-        "integrate.quad(lambda t: t * x[0], 0, 1)[0]",
+        "integrate.quad(lambda t: t * x[0], 0, 1)[1]",
         "stats.norm.ppf(x[0])",
         "len(x.tobytes())",
         "np.log(x[0] + 1.099 - series / 20).sum()",

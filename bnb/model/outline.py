@@ -1,0 +1,63 @@
+"""The objective as a function of one sum, and that sum as squares and a rest."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnb.model.problem import Problem
+from intervalad.engine import (
+    OP_CODES,
+    OP_NAMES,
+    PRIMITIVES,
+    Floats,
+    Graph,
+    GraphBuilder,
+    extract,
+    flatten_sum,
+)
+
+_INCREASING = ("sqrt", "log", "log2", "log10", "log1p")
+
+
+class Outline(NamedTuple):
+    """The sum is at least `weights @ residuals**2 + rest`, and the objective is `outer` of it.
+
+    The graph's outputs are the sum, the constraints, the residuals and the rest.
+    """
+
+    graph: Graph
+    weights: Floats
+    outer: Graph | None
+    is_all_squares: bool
+
+
+def find_outline(problem: Problem) -> Outline:
+    graph, total = problem.graph, int(problem.graph.outputs[0])
+    while True:
+        nodes, weights, constant = flatten_sum(graph, total)
+        if (
+            len(nodes) != 1
+            or weights[0, 0] <= 0
+            or OP_NAMES[graph.ops[nodes[0]]] not in _INCREASING
+        ):
+            break
+        total = int(graph.args[nodes[0], 0])
+    outer = (
+        None
+        if total == graph.outputs[0]
+        else extract(graph.with_outputs(graph.outputs[0]), [total])
+    )
+    is_square = (graph.ops[nodes] == OP_CODES["square"]) & (weights[:, 0] > 0)
+    builder = GraphBuilder(graph.n_inputs)
+    moved = builder.include(graph, builder.inputs)
+    rest = builder.constant(*constant[:, None])
+    if is_square.any():  # or else the sum's own model is all there is
+        factors = builder.constant(*weights[~is_square].T)
+        rest = np.append(rest, builder.apply(PRIMITIVES["mul"], factors, moved[nodes[~is_square]]))
+    outputs = moved[[total, *graph.outputs[1:], *graph.args[nodes[is_square], 0]]]
+    return Outline(
+        builder.finish([*outputs, builder.total(rest)]),
+        weights[is_square, 0].copy(),
+        outer,
+        bool(is_square.all()),
+    )

@@ -1,0 +1,1 @@
+"""Bounds from Taylor models, which survive a long recurrence or a differential equation."""

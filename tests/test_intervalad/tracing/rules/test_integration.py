@@ -1,0 +1,159 @@
+"""`odeint`, `solve_ivp` and `quad` record as people call them, or are refused by name."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+from scipy.integrate import odeint, quad, solve_ivp
+
+import intervalad as ia
+from intervalad.engine import Program, has_odes
+from tests.taylor_models import graph_of
+
+T = np.linspace(0, 2, 5)
+TIGHT = {"rtol": 1e-11, "atol": 1e-13}
+BOUNDS = [(0.5, 2), (0.5, 2)]
+
+
+def swing(t, y, k):
+    return [y[1], -k * y[0]]
+
+
+def filled(y, t, p):
+    rates = np.zeros(2)
+    rates[0], rates[1] = y[1], -p[0] * math.sin(y[0]) - math.sqrt(p[1] + y[1] ** 2) * y[1]
+    return rates
+
+
+def in_a_loop(p):
+    solutions = [
+        solve_ivp(lambda t, y: -k * y, (0, 2), [1.0], dense_output=True, **TIGHT).sol(T)  # noqa: B023
+        for k in p
+    ]
+    return np.concatenate(solutions)
+
+
+def guarded(p):
+    result = solve_ivp(swing, (0, 2), [1, p[1]], args=(p[0],), t_eval=T, **TIGHT)
+    return result["y"] + result.t if result.success else 1e9
+
+
+def last_states(p):
+    position, speed = solve_ivp(swing, (0, p[1]), [1, 0], args=(p[0],), **TIGHT).y
+    return position[-1] + speed[-1] + speed[0]
+
+
+def in_columns(p):
+    return solve_ivp(lambda t, y: -p[0] * y[::-1, :], (0, 1), p, vectorized=True, **TIGHT).y[:, -1]
+
+
+CALLS = {
+    "time first": lambda p: odeint(swing, [1, p[1]], T, (p[0],), tfirst=True, **TIGHT),
+    "full output": lambda p: odeint(filled, [1, 0], T, (p,), full_output=True, **TIGHT)[0],
+    "moving times": lambda p: odeint(lambda y, t: t - p[0] * y, 1, T * p[1] + p[0], **TIGHT),
+    "a matrix": lambda p: odeint(lambda y, t: np.outer(p, [-1, 0.5]) @ y, p, T, **TIGHT),
+    "dense output": in_a_loop,
+    "a test of success": guarded,
+    "the last step": last_states,
+    "backwards": lambda p: solve_ivp(swing, (2, 0), p, "LSODA", T[::-1], args=(2,), **TIGHT).y,
+    "vectorized": in_columns,
+    "a module": lambda p: integrate.quad(lambda t, a: special.erf(a * t), 2, p[1], args=p[0])[0],
+    "a ufunc": lambda p: quad(np.cos, -p[0], 1)[0] * p[1],
+    "a guard that never acts": lambda p: odeint(lambda y, t: -y if y > 0 else 0, p[1], T, **TIGHT),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_tape_agrees_with_an_accurate_solver(name):
+    points = np.random.default_rng(0).uniform(0.5, 2, (2, 3))
+    program = Program(graph := graph_of(CALLS[name], BOUNDS))
+    assert has_odes(graph)
+    plain = np.column_stack([np.ravel(CALLS[name](point)) for point in points.T])
+    for found in (*program.enclose(points, points)[:2], program.approximate(points)):
+        np.testing.assert_allclose(found, plain, rtol=1e-7, atol=1e-9)
+
+
+def test_the_tape_holds_the_exact_solution_and_not_that_of_a_loose_solver():
+    def loose(p):
+        return solve_ivp(swing, (0, 30), [1, 0], args=(p[0] ** 2,)).y[0, -1]
+
+    lo, hi, _ = Program(graph_of(loose, [(0.5, 2)])).enclose(np.ones((1, 1)), np.ones((1, 1)))
+    assert abs(loose([1.0]) - math.cos(30)) > 1e-4
+    assert math.cos(30) - 1e-11 < lo.item() < hi.item() < math.cos(30) + 1e-11
+
+
+@pytest.mark.parametrize(
+    "constant",
+    [
+        lambda: quad(lambda t: math.exp(-t * t), 0, np.inf)[0],
+        lambda: quad(lambda t: special.ellipk(t), 0, 0.5)[0],
+        lambda: quad(lambda t: t**-0.5, 0, 1)[0],
+        lambda: quad(math.cos, 0, 1)[0],
+        lambda: solve_ivp(lambda t, y: -y, (0, 9), [1.0], events=lambda t, y: y[0] - 0.5).t_events[
+            0
+        ][0],
+        lambda: odeint(lambda y, t: -y, 1.0, T)[-1, 0],
+    ],
+)
+def test_a_call_that_reads_no_variable_is_data(constant):
+    graph = graph_of(lambda p: p[0] * constant(), BOUNDS)
+    assert not has_odes(graph)
+    assert Program(graph).approximate(np.ones((2, 1))).item() == constant()
+
+
+def delayed(p):
+    past = [1.0]
+
+    def rates(y, t):
+        past.append(y[0])
+        return -p[0] * past[len(past) // 2 - 1] - 0.01 * len(past)
+
+    return odeint(rates, 1.0, T)
+
+
+def spike(t):
+    return 1e4 * np.exp(-(((t - 0.3137) / 1e-4) ** 2))
+
+
+@pytest.mark.parametrize(
+    ("function", "name"),
+    [
+        (
+            lambda p: solve_ivp(swing, (0, 1), p, args=(1,), events=lambda t, y, k: y[0]).y[0, -1],
+            "events",
+        ),
+        (delayed, "as for a delay"),
+        (lambda p: odeint(lambda y, t: p[0] if y[0] < 0.1 else p[1], 0, T), "rates jump"),
+        (lambda p: odeint(lambda y, t: -special.gammaln(y + 2), p[0], T), "no series"),
+        (lambda p: solve_ivp(swing, (0, 1), p, args=(1,)).y[0].max(), "t_eval"),
+        (lambda p: quad(lambda t: np.exp(-p[0] * t), 0, np.inf)[0], "infinity"),
+        (lambda p: quad(lambda t: p[0] * t, 0, 1, weight="cos", wvar=1)[0], "a weight"),
+        (lambda p: quad(lambda t: p[0] * t, 0, 1)[1], "error estimate"),
+        (
+            lambda p: quad(lambda t: quad(lambda s: p[0] * s * t, 0, 1)[0], 0, 1)[0],
+            "inside another",
+        ),
+        (lambda p: quad(lambda t: p[0] * spike(t), 0, 10)[0], "narrow feature"),
+        (lambda p: p[0] * quad(spike, 0, 10)[0], "narrow part"),
+    ],
+)
+def test_what_cannot_be_proven_is_refused_by_name(function, name):
+    with pytest.raises(ia.TraceError, match=name):
+        graph_of(function, BOUNDS)
+
+
+def test_a_wrong_number_of_rates_raises_the_solvers_own_error():
+    with pytest.raises(RuntimeError, match="size of the array returned by func"):
+        graph_of(lambda p: odeint(lambda y, t: [p[0], p[1], 1], [0, 0], T), BOUNDS)
+
+
+def test_a_tape_with_an_equation_survives_pickling():
+    tape = ia.record(lambda p: odeint(lambda y, t: -p[0] * y, p[1], T)[-1, 0], 2)
+    before, after = (
+        each.enclose([(1, 1.01), (1, 1)]) for each in (tape, pickle.loads(pickle.dumps(tape)))
+    )
+    assert before == after
+    assert math.exp(-2.01) in after
+    assert after.width < 0.003
