@@ -147,5 +147,10 @@ def _choose_tangents(
             z = 2 * weights[k, box] * scale * residuals[k, box]
             multipliers[k, box] = z = z if abs(z) < np.inf else 0.0
             if z != 0:
-                share = mul_up(0.25, div_up(mul_up(z, z), weights[k, box]))
-                offset[box] = add_up(offset[box], share)
+                offset[box] = add_up(offset[box], tangent_offset(z, weights[k, box]))
+
+
+@kernel
+def tangent_offset(z: float, weight: float) -> float:
+    """`z**2 / (4 w)`, rounded up."""
+    return float(mul_up(0.25, div_up(mul_up(z, z), weight)))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from bnb.rules.squares.least_squares import tangent_offset
 from bnb.support.linear_algebra import minimize_quadratic
-from intervalad.engine import Floats, add_up, div_up, kernel, mul_up
+from intervalad.engine import Floats, add_up, kernel
 
 _ROUNDS = 5
 
@@ -67,4 +68,4 @@ def choose_tangents(
             z = 2 * weights[k] * scale * excess[k]
             multipliers[k, box] = z = z if abs(z) < np.inf else 0.0
             if z != 0:
-                offset[box] = add_up(offset[box], mul_up(0.25, div_up(mul_up(z, z), weights[k])))
+                offset[box] = add_up(offset[box], tangent_offset(z, weights[k]))
