@@ -13,6 +13,7 @@ import numpy as np
 
 import bnb
 import intervalad as ia
+from bnb.rules.taylor_models.rule import TaylorModelBound
 from bnb.run.contract import Solver
 from bnb.search.rule import Rule
 from bnb.strategy import defaults
@@ -47,7 +48,7 @@ _TESTED_APART |= {"RootSearch", "ClaimSearch", "PavingSearch", "Prover"}
 _TESTED_APART |= {"Envelopes", "Ridges", "Substituted", "Arms", "Convexity", "Minimax", "Ratio"}
 _TESTED_APART |= {"BranchAndCut", "Diver"}  # on the problems of mixed_integer.py
 _TESTED_APART |= {"Logarithms", "BestCoordinates", "Semidefinite"}
-_TESTED_APART |= {"TaylorModelBound", "IntegratedBound"}  # in test_taylor_models.py
+_TESTED_APART |= {"IntegratedBound"}  # in test_taylor_models.py
 _TESTED_APART |= {"Hull", "Coinciding"}  # on those of random_fits.py
 _TESTED_APART |= {"Midpoint", "SeparatorCheck"}  # by test_subdomain.py
 
@@ -74,6 +75,9 @@ def run_trial(seed, most_boxes=math.inf):
         limits, path = [_pick(rng, [40, 200, 500, 1000]) * _room(case)], None
         if rng.random() < 0.5:  # or solvers that wait for a slow search would never get a turn
             stack.enter_context(mock.patch.multiple(defaults, **_NO_DELAYS))
+        if seed % 8 == 5:  # the bounds for recurrences hold for any function
+            stack.enter_context(mock.patch("bnb.model.problem.is_recurrence", lambda _: True))
+            stack.enter_context(mock.patch.object(TaylorModelBound, "setup", 0.0))
         if rng.random() < 0.12:
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "run.bnb")
             limits = [_pick(rng, [1, 40, 400]), *limits, 1]

@@ -45,6 +45,7 @@ def test_no_rule_loses_the_minimum():
         graph = engine.extract(engine.trace(engine.bind(program, len(lo))).graph)
         problem = Problem(graph, lo[:, None].copy(), hi[:, None].copy())
         values = [v for v in map(program.exact, low_points(program)) if v is not None]
+        problem.is_recurrence = True  # or Taylor models would never suit
         for rule in (rule for rule in INTERVAL_RULES if values and rule.suits(problem)):
             run = Run(problem, Budget(), 0.0, 0.0, np.random.default_rng(0))
             run.incumbent.upper[0] = np.nextafter(float(min(values)), np.inf)
