@@ -52,6 +52,7 @@ nav:
   - Guides:
       - guides/minimize.md
       - guides/curve-fit.md
+      - guides/differential-equations.md
       - guides/constraints.md
       - guides/model-files.md
       - guides/roots-and-inequalities.md
@@ -76,6 +77,7 @@ nav:
       - how-it-works/constraints.md
       - how-it-works/branch-and-cut.md
       - how-it-works/fits.md
+      - how-it-works/taylor-models.md
       - how-it-works/roots-and-claims.md
       - how-it-works/architecture.md
       - how-it-works/kernels.md

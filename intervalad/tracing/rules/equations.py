@@ -7,14 +7,6 @@ from typing import Any
 import numpy as np
 
 from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_CODES, Nodes
-from intervalad.graph.odes import (
-    MOST_NODES,
-    MOST_PARAMETERS,
-    MOST_STATES,
-    PARAMETER,
-    Equation,
-)
-from intervalad.graph.passes import extract
 from intervalad.tracing.branches.paths import explore
 from intervalad.tracing.core.operations import as_array, exact, nodes_of, op
 from intervalad.tracing.core.recorder import Recorder, active, refuse
@@ -62,6 +54,9 @@ def solution_at(rates: Rates, initial: Any, start: Any, times: Any) -> tuple[Any
 
 def record_flow(rates: Rates, initial: Any, start: float, end: float) -> Flow:
     """The solution of `y' = rates(t, y)` from `start` to `end`, which may come before it."""
+    from intervalad.graph.odes import MOST_STATES, PARAMETER, Equation  # these load the compiler
+    from intervalad.graph.passes import extract
+
     recorder, direction = active(), -1.0 if end < start else 1.0
     if is_complex(initial):
         refuse("its differential equation is complex", "Integrate the real and imaginary parts.")
@@ -129,6 +124,8 @@ def _parameters(recorder: Recorder, outputs: Nodes, leaves: list[int]) -> list[i
     These are the variables and earlier solutions that it reads, or else the last values on the way
     from those that are constant in time.
     """
+    from intervalad.graph.odes import MOST_PARAMETERS
+
     builder = recorder.builder
     moves, sources, seen = dict.fromkeys(leaves, True), set[int](), set(leaves)
     pending, varying = outputs.tolist(), set[int]()
@@ -169,7 +166,8 @@ def _parameters(recorder: Recorder, outputs: Nodes, leaves: list[int]) -> list[i
     return parameters
 
 
-def _refuse_what_has_no_series(equation: Equation) -> None:
+def _refuse_what_has_no_series(equation: Any) -> None:
+    from intervalad.graph.odes import MOST_NODES
     from intervalad.sweeps.taylor.series import NoSeriesError, jumps_with_states
 
     if len(equation.graph) >= MOST_NODES:
