@@ -84,9 +84,10 @@ def test_the_pages_that_the_code_names_exist():
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
-def test_every_page_is_in_the_navigation():
-    listed = re.findall(r"[\w/-]+\.md", (ROOT / ".mkdocs.yml").read_text())
-    assert sorted(DOCS / name for name in listed) == PAGES[1:]
+@pytest.mark.parametrize("contents", [".mkdocs.yml", "docs/index.md"])
+def test_every_page_is_listed(contents):
+    listed = re.findall(r"[\w/-]+\.md", (ROOT / contents).read_text())
+    assert {DOCS / name for name in [*listed, "index.md"]} == set(PAGES[1:])
 
 
 @pytest.mark.parametrize("package", [bnb, ia], ids=lambda package: package.__name__)
