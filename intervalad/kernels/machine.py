@@ -81,7 +81,9 @@ def object_code(module: ir.Module) -> tuple[bytes, list[str]]:
 
 @functools.cache
 def _linker() -> Any:
-    return kept(binding.create_lljit_compiler(_target()))
+    # Arm's code reaches only 4 GiB, and LLVM's older linker may scatter a library's parts further.
+    is_arm = processor().triple.startswith(("aarch64", "arm64"))
+    return kept(binding.create_lljit_compiler(_target(), use_jit_link=is_arm))
 
 
 def link(code: bytes, imports: Iterable[str], exports: Iterable[str]) -> list[int]:
