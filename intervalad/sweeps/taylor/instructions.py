@@ -91,7 +91,7 @@ def work_of(listing: Listing, basis: Basis) -> Floats:
     product = 1.5 + 0.08 * (len(basis.pairs) + 2 * basis.norms)
     function = 60 + 25 * basis.order + max(basis.order, 1) * (product + one_pass)
     rest = np.where((ops == PRODUCT) | (ops == SERIES_PRODUCT), counts * product, one_pass)
-    return 2 * (one_pass + np.where(ops == FUNCTION, function, rest))
+    return one_pass + np.where(ops == FUNCTION, function, rest)
 
 
 @on_packs(2)
