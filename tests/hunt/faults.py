@@ -28,6 +28,10 @@ QUICK_SUITE = [
     "test_a_near_miss_proves_nothing",
     "test_a_system_that_fails_by_a_hair_is_not_proven",
     "test_a_condition_is_no_variable",
+    "test_a_model_of_any_primitive_holds_its_value",
+    "test_a_model_of_a_recurrence_holds_its_value",
+    "test_enclosures_hold_a_closed_form_and_are_tight_at_a_point",
+    "test_what_cannot_be_proven_is_refused_by_name",
     "test_the_penalty_counts_as_a_value",
     "test_beyond_the_radius_a_polynomial_exceeds_its_limit",
     "test_the_cover_of_a_separated_problem_holds_each_minimiser",
@@ -80,6 +84,16 @@ FAULTS = {
     "simplex-rounding": Fault(
         "add_down(total, span_mul(slope,", "add_up(total, span_mul(slope,", True
     ),
+    "model-truncation": Fault("plus_product(remainder, a_norm, b_rest)", "remainder"),
+    "model-cross-terms": Fault("cross + a_rest * b_error + b_rest", "cross + b_rest"),
+    "model-rounding": Fault(
+        "rounding = U * (2 * abs(scale)", "rounding = 0 * (2 * abs(scale)", True
+    ),
+    "model-monotone-remainder": Fault("order > 1 and (lo >= 0 or hi <= 0)", "order > 1"),
+    "model-old-errors": Fault("newest = plus_size(newest, total)", "newest = newest"),
+    "model-cubic-terms": Fault("np.where(degrees > 2, powers", "np.where(degrees > 3, powers"),
+    "ode-box": Fault("else (fill(start), fill(end))", "else (fill(start), fill(start))"),
+    "ode-jump": Fault("is_inside &= _width(memory, row, lane) == 0", "is_inside &= True"),
     "krawczyk-inclusion": Fault("(image < 0.99 * radius).all() and ", ""),
     "ball-inclusion": Fault("if is_mapped and is_continuous", "if is_continuous"),
     "elimination-limits": Fault("float(least[row]) <= rows[row]", "-np.inf <= rows[row]"),

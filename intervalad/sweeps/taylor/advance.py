@@ -100,7 +100,11 @@ def _drop_the_lost(memory: Floats, basis: Basis, series: Series, control: Contro
             row = series.states[i]
             error = memory[row, (basis.symbols + i) * LANES + lane]
             is_known = size_of(memory, row, lane) + size_of(memory, row + 1, lane) < math.inf
-            is_kept = is_known and error < 2 * states[PEAK, i, lane] + 0.01 * largest + 1e-9
+            # A state that is still growing may well outgrow its error.
+            share = (
+                2.0 if size_of(memory, row, lane) - error >= 0.9 * states[PEAK, i, lane] else 0.2
+            )
+            is_kept = is_known and error < share * states[PEAK, i, lane] + 0.01 * largest + 1e-9
             is_large = error > 0.02 * size_of(memory, row, lane) + 1e-9 * largest + 1e-9
             if is_large and not series.has_kinks:
                 lanes[IS_COARSE, lane] = lanes[IS_WIDE, lane]

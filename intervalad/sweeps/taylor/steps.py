@@ -114,7 +114,7 @@ def stable_length(memory: Floats, basis: Basis, series: Series, lane: Any, is_wi
     for i in range(len(series.initial)):
         row, column = series.states[i], (basis.symbols + i) * LANES + lane
         quickest = max(quickest, abs(2 * memory[row + 2, column] / (memory[row, column] + TINY)))
-    return (0.7 if is_wide else 2.5) / math.sqrt(quickest)
+    return (1.2 if is_wide else 2.5) / math.sqrt(quickest)
 
 
 @kernel
