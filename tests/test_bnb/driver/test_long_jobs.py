@@ -4,6 +4,7 @@ The clock is one that each pause moves on, so nothing here depends on the machin
 """
 
 import _thread
+import gc
 import itertools
 import threading
 import tracemalloc
@@ -87,7 +88,7 @@ def test_ctrl_c_is_heard_while_a_kernel_runs():
 
 
 def test_a_constraint_keeps_no_memory_for_each_variable():
-    def peak(count, n=3000):
+    def peak(count, n):
         rows = [{"type": "ineq", "fun": lambda x, i=i: 1 - x[i] * x[i + 1]} for i in range(count)]
         tracemalloc.start()
         statement = Statement(lambda x: x[0], [(-5, 5)] * n, (), 1.0, None, rows, None)
@@ -96,8 +97,13 @@ def test_a_constraint_keeps_no_memory_for_each_variable():
         assert len(statement.problem.graph.outputs) == count + 1
         return most
 
-    peak(1)
-    assert peak(60) - peak(10) < 50 * 3000 * 4
+    peak(1, 3300)
+    gc.disable()  # garbage then counts in full, and not as the collector's timing has it
+    try:
+        few, many = (peak(60, n) - peak(10, n) for n in (300, 3300))
+    finally:
+        gc.enable()
+    assert many - few < 50 * 3000 * 4
 
 
 @pytest.mark.parametrize(
