@@ -84,7 +84,9 @@ class Kernel(Subroutine):
             bound = inspect.signature(self.py_func).bind(*args, **keywords)
             bound.apply_defaults()
             args = bound.args
-        return self._version_for(args)(*args)
+        if (result := self._version_for(args)(*args)) is NotImplemented:
+            raise TypeError(f"the kernel {self.__name__} cannot take these arguments")
+        return result
 
     def __reduce__(self) -> str:
         return self.__qualname__

@@ -189,7 +189,8 @@ def kind_of(value: Any) -> Kind:
         return ArrayKind(value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable)
     if isinstance(value, tuple):
         return TupleKind(tuple(map(kind_of, value)), type(value))
-    if type(value) in (bool, int, float, complex) or isinstance(value, np.number | np.bool_):
+    is_numpys = isinstance(value, np.number | np.bool_) and type(value) is value.dtype.type
+    if type(value) in (bool, int, float, complex) or is_numpys:
         return number_kind(np.dtype(type(value)))
     if value is None:
         return NONE

@@ -176,7 +176,11 @@ class Writer(ir.IRBuilder):
         if kind == FLOAT:
             return [(self.sitofp if value.kind == INT else self.uitofp)(value.scalar, DOUBLE)]
         if value.kind == FLOAT:
-            return [(self.fptosi if kind == INT else self.fptoui)(value.scalar, INT64)]
+            # The plain instructions are undefined for a NaN, and out of range.
+            name = f"llvm.{'fptosi' if kind == INT else 'fptoui'}.sat.i64.f64"
+            signature = ir.FunctionType(INT64, [DOUBLE])
+            cast = self.module.globals.get(name) or ir.Function(self.module, signature, name)
+            return [self.call(cast, [value.scalar])]
         return [self.zext(value.scalar, INT64)]
 
     def strides(self, array: Value) -> Sequence[ir.Value]:

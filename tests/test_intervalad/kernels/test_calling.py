@@ -121,3 +121,25 @@ def test_other_threads_run_meanwhile():
 
     threading.Thread(target=answer, daemon=True).start()
     assert wait_for(flags)
+
+
+@kernel
+def put_whole_part(values, number):
+    values[0] = int(number)
+
+
+def test_a_subclass_of_a_number_is_never_skipped():
+    class Length(np.float64):
+        pass
+
+    values = np.zeros(1, np.int64)
+    put_whole_part(values, Length(2.5))
+    assert values[0] == 2
+
+
+@pytest.mark.parametrize(
+    ("number", "whole"), [(np.nan, 0), (np.inf, 2**63 - 1), (-1e300, -(2**63))]
+)
+def test_any_float_has_a_whole_part(number, whole):
+    put_whole_part(values := np.ones(1, np.int64), number)
+    assert values[0] == whole
