@@ -79,9 +79,17 @@ def reusable(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator) else value
 
 
+def spread_over(bounds: Any, x0: Any) -> Any:
+    """As in SciPy, `Bounds(lo, hi)` of two numbers holds for each entry of `x0`."""
+    is_one_pair = np.size(getattr(bounds, "lb", ())) == np.size(getattr(bounds, "ub", ())) == 1
+    if is_one_pair and isinstance(x0, list | tuple | np.ndarray) and np.ndim(x0) == 1 < len(x0):
+        return [(np.ravel(bounds.lb)[0], np.ravel(bounds.ub)[0])] * len(x0)
+    return bounds
+
+
 def warn_if_transposed(bounds: Any) -> None:
     """`curve_fit`'s `([lo, lo], [hi, hi])` is also two valid pairs, but of another box."""
-    if type(bounds) is not tuple or len(bounds) != 2:
+    if type(bounds) not in (tuple, list) or len(bounds) != 2:
         return
     if not all(isinstance(row, list | np.ndarray) for row in bounds):
         return
@@ -91,10 +99,12 @@ def warn_if_transposed(bounds: Any) -> None:
         (a, b), (c, d) = ((float(end) for end in row) for row in bounds)
     except (TypeError, ValueError, OverflowError):
         return
+    if type(bounds) is list and not (a == b and c == d):  # the usual form, unless it fixes both
+        return
     if a <= b and c <= d and a < c and b < d and b != c:
         warnings.warn(
             f"bounds is read as one pair for each variable: {a:g} <= x[0] <= {b:g} and "
             f"{c:g} <= x[1] <= {d:g}. If it is (lower ends, upper ends), pass "
-            "scipy.optimize.Bounds(*bounds). If not, pass a list of pairs to silence this",
+            "scipy.optimize.Bounds(*bounds). If not, pass a list of tuples to silence this",
             stacklevel=5,
         )

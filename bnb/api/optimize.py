@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from bnb.api.advice import reusable, warn_if_transposed, with_advice
+from bnb.api.advice import reusable, spread_over, warn_if_transposed, with_advice
 from bnb.methods import Method, read_method
 from bnb.options import DEFAULT_ATOL, Options, check_number
 from bnb.result import Result, Status
@@ -193,7 +193,7 @@ def _solve(sign: float, method: str | Method, **arguments: Any) -> Result:
     if math.isinf(arguments["constraint_tol"]):
         raise ValueError("constraint_tol must be a finite number of at least 0, got inf")
     warn_if_transposed(arguments["bounds"])
-    arguments["bounds"] = reusable(arguments["bounds"])
+    arguments["bounds"] = spread_over(reusable(arguments["bounds"]), arguments["x0"])
     from bnb.driver.loop import solve  # loads LLVM
 
     return solve(chosen, options, sign=sign, **arguments)

@@ -206,11 +206,17 @@ class Driver:
         if self.minimizers is not None:
             minimizers = self.minimizers.enclose()
             message += self.minimizers.remark if found else ""
+        fun = statement.value_at(point, sign * self.upper) if found else sign * math.inf
+        is_off = abs(fun - sign * self.upper) > 1e-6 * abs(fun) + self.gap
+        if found and is_off and self.run.problem.has_odes:
+            message += (
+                " The bracket is for the exact solution, and fun for SciPy's approximate one."
+            )
         with np.errstate(all="ignore"):
             findings = self.solver.findings(self._is_in_step)
         return Result(
             x=statement.present(point) if found else None,
-            fun=statement.value_at(point, sign * self.upper) if found else sign * math.inf,
+            fun=fun,
             lower=lower,
             upper=upper,
             gap=self.gap,

@@ -25,11 +25,12 @@ class Verdicts:
     def __init__(self, run: Run) -> None:
         self.run, self.is_unbounded = run, False
         self._steps = self._waited = 0
+        self._lower = -np.inf
         self._first_point: Floats | None = None
 
     def review(self, lower: float, is_exhausted: bool) -> None:
         """Call after each step, with the solver's lower bound."""
-        self._steps += 1
+        self._steps, self._lower = self._steps + 1, lower
         if lower < np.inf:
             self._fall_back(is_exhausted)
         is_due = is_exhausted or not self._steps & (self._steps - 1)
@@ -47,15 +48,20 @@ class Verdicts:
         demands = ["satisfies the constraints"] * problem.is_constrained
         demands += ["is an integer where integrality asks"] * (problem.integer is not None)
         if status is Status.INFEASIBLE and demands:
-            return (
-                f"No point within the bounds {', '.join(demands)} and has f defined. Check the "
-                'signs of the constraints ("ineq" means fun >= 0), or widen the bounds.'
-            )
+            signs = 'Check the signs of the constraints ("ineq" means fun >= 0), or widen'
+            advice = signs if problem.is_constrained else "Widen"
+            found = f"No point within the bounds {', '.join(demands)} and has f defined."
+            return f"{found} {advice} the bounds."
         has_none = self.run.incumbent.upper[0] == np.inf and status is not Status.UNBOUNDED
         if demands and has_none:
             return f"{MESSAGES[status]} No feasible point was found yet; x0 can supply one."
         if has_none and status is Status.HEURISTIC:
             return "The heuristic found no point where f is a finite number; x0 can supply one."
+        if status is Status.PRECISION_LIMIT and self._lower == -np.inf:
+            return (
+                "Splitting finds no finite bound, so f may be unbounded. Give finite bounds, and "
+                "keep them clear of poles, jumps and forms such as 0 / 0."
+            )
         return MESSAGES[status]
 
     @cached_property

@@ -4,6 +4,7 @@ Linear parameters are solved for at each trial point, as in variable projection 
 Steps are measured by their effect on the residuals, so no units matter. A point is a row.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,16 @@ import numpy as np
 from bnb.analysis.linear import linear_inputs
 from bnb.fitting.misfit import Misfit
 from bnb.model.problem import Mask
-from intervalad.engine import Floats, Graph, GraphBuilder, Indices, Program, extract, jacobian
+from intervalad.engine import (
+    Floats,
+    Graph,
+    GraphBuilder,
+    Indices,
+    Program,
+    extract,
+    has_odes,
+    jacobian,
+)
 
 _ROUNDING = 2.0**-50
 _FIRST_DAMPING, _SLIGHT_DAMPING, _LEAST_DAMPING = 1e-2, 1e-12, 1e-28
@@ -49,6 +59,9 @@ class Residuals:
             misfit.cost(misfit.weighted(misfit.data.y)) * self.m / len(misfit.data.y)
         )
         self._program = Program(jacobian(graph, np.arange(graph.n_inputs)))
+        # Slopes cost a differential equation many times what its values do.
+        self._values = Program(graph) if has_odes(graph) else None
+        self.is_late: Callable[[], bool] = lambda: False
 
     def sample(self, count: int, rng: np.random.Generator) -> "Residuals":
         """At most this many rows. They are drawn at random, as even steps would alias."""
@@ -56,7 +69,9 @@ class Residuals:
             return self
         rows = self.graph.outputs[np.sort(rng.choice(self.m, count, replace=False))]
         graph = extract(self.graph.with_outputs(rows))
-        return Residuals(self.misfit, graph, self.is_linear, self.most_steps)
+        sample = Residuals(self.misfit, graph, self.is_linear, self.most_steps)
+        sample.is_late = self.is_late
+        return sample
 
     def linearise(self, points: Floats) -> tuple[Floats, Floats]:
         """The residuals (points, m), and their slopes (points, m, n), with 0 for undefined ones."""
@@ -81,7 +96,7 @@ class Residuals:
         damping, stalled = np.full(len(points), _FIRST_DAMPING), np.zeros(len(points), int)
         is_settled, live = np.zeros(len(points), bool), np.flatnonzero(costs < np.inf)
         for _ in range(int(min(steps, self.most_steps))):
-            if not len(live):
+            if not len(live) or self.is_late():
                 break
             system = _System(*self._reweighted(*self.linearise(points[live])))
             on_each = damping[live, None] * ~self.is_linear
@@ -105,6 +120,8 @@ class Residuals:
 
     def _project(self, points: Floats, lo: Floats, hi: Floats) -> tuple[Floats, Floats]:
         """The points with their linear parameters solved for, and the objective there."""
+        if self._values is not None and not self.is_linear.any():
+            return points, self.misfit.cost(self._values.approximate(points.T).T)
         residuals, slopes = self.linearise(points)
         costs = self.misfit.cost(residuals)
         if len(linear := np.flatnonzero(self.is_linear & (lo < hi))):

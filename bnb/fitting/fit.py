@@ -46,6 +46,12 @@ class Fit:
         # Stored fits must stay loadable: never rename a key, and read a new one with a default.
         self._state = state
 
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"a Fit has no attribute {name!r}. Use .params, .stderr and .result.certified, or "
+            "unpack it as popt, pcov = fit"
+        )
+
     @property
     def params(self) -> dict[str, float]:
         return self._by_name(self._state["popt"])

@@ -109,6 +109,10 @@ def check_shape(model: Callable[..., Any], data: Data, start: Floats) -> None:
     except (ArithmeticError, ValueError):  # it may be undefined there; recording tells
         return
     if shape not in ((), data.y.shape):
+        if shape == (*data.y.shape, 1):
+            raise ValueError(
+                f"the model returns a column, of shape {shape}. Add [:, 0] or .ravel()"
+            )
         x_shape = getattr(data.x, "shape", None)
         raise ValueError(
             f"ydata has length {len(data.y)}, but the model returns shape {shape}"

@@ -1,6 +1,7 @@
 """Read the names, the bounds and the start of a model's parameters."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -36,7 +37,17 @@ def read_parameters(model: Callable[..., Any], p0: Any, bounds: Any) -> Paramete
         if not (least <= most and least < np.inf and most > -np.inf):
             raise ValueError(
                 f"the bounds of {name}, from {least:g} to {most:g}, hold no number. {_FORMS}"
+                + ". For a list with a pair for each parameter, pass np.transpose of it"
+                * (len(names) == 2)
             )
+    is_pairs = type(bounds) is list and all(type(end) is tuple for end in bounds)
+    if is_pairs and len(names) == 2 and lo[0] < lo[1] != hi[0] < hi[1]:
+        warnings.warn(
+            f"bounds is read as (lower ends, upper ends): {lo[0]:g} <= {names[0]} <= {hi[0]:g} and "
+            f"{lo[1]:g} <= {names[1]} <= {hi[1]:g}. If it is a pair for each parameter, pass "
+            "np.transpose of it. If not, pass a tuple to silence this",
+            stacklevel=4,
+        )
     with np.errstate(all="ignore"):
         start = np.where(np.isfinite(lo), lo + 1, np.where(np.isfinite(hi), hi - 1, 1.0))
         start = np.where(np.isfinite(lo) & np.isfinite(hi), np.clip(lo / 2 + hi / 2, lo, hi), start)

@@ -63,6 +63,12 @@ def _notes(state: dict[str, Any], errors: np.ndarray) -> Iterator[str]:
             f"Note: with {_listed(pinned)} on a bound, wider bounds may fit better. Standard "
             "errors take no account of bounds, but confidence() does."
         )
+    cost, exact = state.get("float_cost"), state["result"].fun
+    if cost is not None and not abs(cost - exact) <= 1e-3 * exact + state["tolerance"]:
+        yield (
+            f"Note: these figures are for the exact solution. The model's own solver gives "
+            f"{cost:.5g}, and predict() and residuals use it. Tighten its rtol and atol."
+        )
     if is_open.sum() == 1:
         yield f"Note: the data do not determine {names[is_open][0]}. Fix it with equal bounds."
     elif is_open.any():

@@ -19,7 +19,7 @@ from bnb.result import Result, Status
 from bnb.strategy import defaults
 from bnb.support.budget import Budget
 from intervalad import Interval, TraceError
-from intervalad.engine import Floats, rounding
+from intervalad.engine import Floats, has_odes, rounding
 
 State = dict[str, Any]  # see `Fit`
 
@@ -50,7 +50,10 @@ def solve_fit(
         return max(atol, options["rtol"] * abs(value))
 
     patience = defaults.FIT_SEARCH_TIME if options["max_time"] is None else max_time / 2
+    if integrates := has_odes(residuals.graph):  # then even one descent can take seconds
+        residuals.is_late = lambda: budget.elapsed > 1.5 * patience
     found = search(residuals, parameters, rng, lambda: budget.elapsed > patience)
+    residuals.is_late = lambda: False
     point = _preferred(found, _TIE * tolerance(found.costs.min()), state["has_start"])
     # By default the proof has its time in full. A limit of the user's holds for the whole call.
     left = max_time if options["max_time"] is None else max(max_time - budget.elapsed, 0.0)
@@ -71,7 +74,8 @@ def solve_fit(
     point, time = result.x, budget.elapsed
     errors = misfit.data.y - np.asarray(predict(misfit.model, misfit.data.x, point), float)
     cost = float(misfit.cost(misfit.weighted(errors)))
-    result.update(fun=cost if cost < np.inf else result.upper, time=time)
+    # The statistics are those of the exact solution, like the proof.
+    result.update(fun=cost if cost < np.inf and not integrates else result.upper, time=time)
     covariance = covariance_at(residuals, point, is_free)
     variance = 1.0 if state["absolute_sigma"] else result.fun / dof if dof else np.inf
     pcov = covariance.scaled(variance)
@@ -92,6 +96,7 @@ def solve_fit(
         "residuals": errors,
         "weighted_residuals": misfit.weighted(errors),
         "result": result,
+        "float_cost": cost if integrates else None,
         "tolerance": tolerance(result.upper),
         "rivals": rivals.points,
         "rival_costs": rivals.costs,

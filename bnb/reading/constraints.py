@@ -2,7 +2,9 @@
 
 import reprlib
 import sys
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from bnb.reading.expressions import sum_by_row
 from intervalad import TraceError
 from intervalad.engine import (
     PRIMITIVES,
+    BoundFunction,
     Floats,
     Graph,
     GraphBuilder,
@@ -143,6 +146,21 @@ def _read_one(given: Any, box: Ends, names: Names, labels: Labels | None) -> Con
     return _with_limits(graph, least, most)
 
 
+def warn_if_args_are_missing(given: Any, objective: BoundFunction) -> None:
+    """A constraint `fun(x, a)` without its "args" would pass for one of two separate variables."""
+    if objective.style != "vector" or objective.n != 1 + len(objective.args) or not objective.args:
+        return
+    for each in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(each, Mapping) and "args" not in each and callable(each.get("fun")):
+            with suppress(ValueError):  # it is refused when it is read
+                if bind(each["fun"], objective.n).style == "scalars":
+                    warnings.warn(
+                        f"a constraint's {objective.n} parameters are read as the variables. If it "
+                        'takes a vector and then data, as f does, give its dict "args" too',
+                        stacklevel=8,
+                    )
+
+
 def _read_dict(given: Mapping[Any, Any], box: Ends, names: Names) -> Constraint:
     if unknown := [key for key in given if key not in _KEYS]:
         raise ValueError(f"the key {unknown[0]!r} is unknown; the keys are {list(_KEYS)}")
@@ -168,7 +186,7 @@ def _record(function: Any, args: Any, box: Ends, names: Names) -> tuple[Graph, L
         values, compares = None, False
     if compares:
         raise ValueError(
-            "its function returns True or False, and both are >= 0. For a >= b, return a - b"
+            "its function returns True or False, not a number. For a >= b or a == b, return a - b"
         )
     return graph, axis_labels(values)
 

@@ -14,6 +14,7 @@ from bnb.reading.constraints import (
     read_constraints,
     read_integrality,
     round_integer_bounds,
+    warn_if_args_are_missing,
     widen,
 )
 from bnb.result import Status
@@ -62,7 +63,8 @@ class Statement:
         constraint_tol: float = 0.0,
     ) -> None:
         if not callable(f):
-            raise TypeError(f"f must be a function of the variables, got {f!r}")
+            advice = ". For a model, call bnb.solve" * hasattr(f, "component_objects")
+            raise TypeError(f"f must be a function of the variables, got {f!r}{advice}")
         self.sign = sign
         self.lo, self.hi, self.names = read_box(bounds, names_for=names_for(f, args))
         args = args if isinstance(args, tuple) else (args,)
@@ -71,6 +73,7 @@ class Statement:
         self.start = None if x0 is None else self._read_start(x0, labels)
         integer = read_integrality(integrality, len(self.lo), self.names, labels)
         objective = self._record()
+        warn_if_args_are_missing(constraints, self.function)
         domain = Ends(self.lo.copy(), self.hi.copy())
         graph, allowed = join(
             objective.graph, read_constraints(constraints, domain, self.names, labels)

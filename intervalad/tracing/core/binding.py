@@ -116,7 +116,8 @@ def _check_names(signature: inspect.Signature, names: Sequence[str], args: tuple
     except TypeError as error:
         raise ValueError(
             f"bounds names the variables {list(names)}, which do not fit f{signature}: {error}. "
-            "Name f's parameters, or give a sequence of (lo, hi) pairs"
+            "Name f's parameters, or give a sequence of (lo, hi) pairs. A constraint takes all the "
+            "names, also those that it does not use"
         ) from None
 
 

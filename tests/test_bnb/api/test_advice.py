@@ -85,3 +85,39 @@ def test_the_layout_of_curve_fit_warns_only_where_it_is_ambiguous():
     with warnings.catch_warnings(action="error"):
         for bounds in ([[0, 1], [5, 10]], ((0, 1), (5, 10)), ([0, 1], [0, 1]), Bounds([0, 1], 5)):
             assert bnb.minimize(bowl, bounds).certified
+
+
+def line(x, slope, offset):
+    return slope * x + offset
+
+
+def test_bounds_in_the_other_form_get_a_warning():
+    with pytest.warns(UserWarning, match=r"0 <= slope <= 1 and 5 <= offset <= 10"):
+        bnb.curve_fit(line, [0, 1, 2], [6, 6.4, 7.1], bounds=[(0, 5), (1, 10)])
+    with pytest.warns(UserWarning, match="one pair for each variable"):
+        bnb.minimize(bowl, [np.array([-5, -5]), np.array([5, 5])])
+    with pytest.raises(ValueError, match=r"np\.transpose"):
+        bnb.curve_fit(line, [0, 1, 2], [6, 6.4, 7.1], bounds=[(0, 10), (0, 5)])
+
+
+def test_bounds_of_two_numbers_hold_for_each_entry_of_the_start():
+    assert bnb.minimize(bowl, Bounds(-5, 5), x0=[0, 0]).x == pytest.approx([1, 0], abs=1e-3)
+
+
+def test_a_constraint_that_lacks_its_args_gets_a_warning():
+    constraint = {"type": "ineq", "fun": lambda p, a: np.sum(p) - a}
+    with pytest.warns(UserWarning, match='give its dict "args"') as heard:
+        bnb.minimize(lambda p, a: a * bowl(p), BOUNDS, args=(2,), constraints=constraint)
+    assert heard[0].filename == __file__
+
+
+def test_a_column_from_the_model_and_a_wrong_attribute_are_explained():
+    with pytest.raises(ValueError, match=r"Add \[:, 0\]"):
+        bnb.curve_fit(lambda x, a: a * x[:, None], [0, 1, 2], [0, 1, 2.1])
+    with pytest.raises(AttributeError, match=r"result\.certified"):
+        _ = bnb.curve_fit(line, [0, 1, 2], [0, 1, 2.1]).certified
+
+
+def test_a_message_gives_no_advice_that_cannot_help():
+    assert "may be unbounded" in bnb.minimize(lambda x: np.log(x[0]), [(0, 1)]).message
+    assert "constraints" not in bnb.minimize(lambda x: x[0], [(0.2, 0.8)], integrality=1).message
