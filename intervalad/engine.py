@@ -14,7 +14,7 @@ from intervalad.graph.nodes import (
     GraphBuilder,
     Nodes,
 )
-from intervalad.graph.odes import has_odes
+from intervalad.graph.odes import has_odes, without_solutions
 from intervalad.graph.passes import extract, undo_rewrites_above
 from intervalad.interval.boxes import read_box, row_labels
 from intervalad.kernels.compiler import compile_seconds, kernel, writable_cache

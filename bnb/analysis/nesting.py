@@ -7,7 +7,7 @@ import numpy as np
 
 from bnb.analysis.separation import Separation, truth_values
 from bnb.model.problem import Problem
-from intervalad.engine import Graph, SeparatorTree, extract, variables_of
+from intervalad.engine import OP_CODES, Graph, SeparatorTree, extract, variables_of
 
 
 def found_separators(problem: Problem) -> Graph:
@@ -24,6 +24,7 @@ def separate_in_layers(problem: Problem, candidates: Graph, most_layers: int) ->
     graph, nodes = candidates.with_outputs(candidates.outputs[0]), np.unique(candidates.outputs[1:])
     # A condition must be exactly 0 or 1, and a bare variable is left to the first-order check.
     nodes = nodes[~truth_values(graph)[nodes] & (nodes >= graph.n_inputs)]
+    nodes = nodes[graph.ops[nodes] != OP_CODES["ode_entry"]]  # it has no value
     if not len(nodes):
         return []
     layers: dict[int, dict[int, list[int]]] = defaultdict(dict)

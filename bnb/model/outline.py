@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnb.model.problem import Problem
+from bnb.model.problem import Mask, Problem
 from intervalad.engine import (
     OP_CODES,
     OP_NAMES,
@@ -22,7 +22,8 @@ _INCREASING = ("sqrt", "log", "log2", "log10", "log1p")
 class Outline(NamedTuple):
     """The sum is at least `weights @ residuals**2 + rest`, and the objective is `outer` of it.
 
-    The graph's outputs are the sum, the constraints, the residuals and the rest.
+    The graph's outputs are the sum, the constraints, the residuals and the rest. They may be
+    defined at more points than the objective is.
     """
 
     graph: Graph
@@ -47,17 +48,21 @@ def find_outline(problem: Problem) -> Outline:
         if total == graph.outputs[0]
         else extract(graph.with_outputs(graph.outputs[0]), [total])
     )
+    counts = weights.any(axis=1)  # a term of weight zero only restricts the domain
+    nodes, weights = nodes[counts], weights[counts]
     is_square = (graph.ops[nodes] == OP_CODES["square"]) & (weights[:, 0] > 0)
     builder = GraphBuilder(graph.n_inputs)
     moved = builder.include(graph, builder.inputs)
-    rest = builder.constant(*constant[:, None])
-    if is_square.any():  # or else the sum's own model is all there is
-        factors = builder.constant(*weights[~is_square].T)
-        rest = np.append(rest, builder.apply(PRIMITIVES["mul"], factors, moved[nodes[~is_square]]))
-    outputs = moved[[total, *graph.outputs[1:], *graph.args[nodes[is_square], 0]]]
+
+    def sum_of(chosen: Mask) -> int:
+        terms = builder.apply(
+            PRIMITIVES["mul"], builder.constant(*weights[chosen].T), moved[nodes[chosen]]
+        )
+        return builder.total(np.append(builder.constant(*constant[:, None]), terms))
+
+    whole = moved[total] if counts.all() else sum_of(np.ones(len(nodes), bool))
+    rest = sum_of(~is_square & is_square.any())  # without squares, the sum's own model is all
+    outputs = [whole, *moved[np.append(graph.outputs[1:], graph.args[nodes[is_square], 0])], rest]
     return Outline(
-        builder.finish([*outputs, builder.total(rest)]),
-        weights[is_square, 0].copy(),
-        outer,
-        bool(is_square.all()),
+        builder.finish(outputs), weights[is_square, 0].copy(), outer, bool(is_square.all())
     )

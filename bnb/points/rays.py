@@ -31,7 +31,7 @@ _MOST_RAYS = 16
 def is_unbounded(problem: Problem, starts: list[Floats]) -> bool:
     """Try rays from each start. The last start is the lowest point known, and hints at the way."""
     least, most = inner_domain(problem)
-    if (least > most).any() or len(problem.graph) > 10 * _LARGEST_GRAPH:
+    if (least > most).any() or problem.has_odes or len(problem.graph) > 10 * _LARGEST_GRAPH:
         return False
     starts = [np.clip(np.where(problem.is_integer, np.rint(x), x), least, most) for x in starts]
     directions = _directions(problem, starts[-1] - starts[0], starts[-1])

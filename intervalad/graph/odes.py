@@ -186,6 +186,13 @@ def without_links(graph: Graph) -> Graph:
     return extract(replace(graph, ops=ops, args=args))
 
 
+def without_solutions(graph: Graph) -> Graph:
+    """The same graph, in which each read says nothing, and so costs nothing."""
+    args, reads = graph.args.copy(), graph.ops == _READ
+    args[reads, 0] = args[reads, 1]
+    return extract(replace(graph, args=args))
+
+
 def opened(graph: Graph, calls: list[Call], with_levels: bool) -> tuple[Graph, Nodes]:
     """The graph with further inputs for the reads: their values, and then perhaps their levels.
 

@@ -88,7 +88,7 @@ def trace(
         except Exception as error:
             if not explain:
                 raise
-            failure = recorder.refused or error
+            failure = recorder.integration_refusal or recorder.refused or error
         else:
             if recorder.non_finite.sources:
                 recorder.non_finite.audit(np.ravel(outputs).tolist(), excluded)
@@ -121,12 +121,14 @@ def trace(
 def _next_attempt(failed: Recorder) -> Recorder | None:
     """A recorder that may do better: with fillable arrays, with merged arms, or with more paths."""
     recorder = Recorder(len(failed.box[0]), failed.box, failed.fillable or failed.wants_fillable)
-    recorder.is_claim = failed.is_claim
+    recorder.is_claim, recorder.integration_refusal = failed.is_claim, failed.integration_refusal
     recorder.forks_on_types = failed.forks_on_types or failed.wants_forks_on_types
     if recorder.fillable != failed.fillable or recorder.forks_on_types != failed.forks_on_types:
         recorder.merging, recorder.may_merge = failed.merging, failed.may_merge
     elif failed.may_merge and failed.wants_merging:
         recorder.merging = True
+    elif failed.failed_to_integrate and failed.refused and not failed.has_merged:
+        recorder.integration_refusal, recorder.may_merge = failed.refused, failed.may_merge
     elif not failed.has_merged:
         return None
     recorder.busiest_branch = failed.busiest_branch if failed.merging else None
@@ -177,7 +179,7 @@ def _result_nodes(result: Any, recorder: Recorder, vector: bool) -> Result:
     if not vector and isinstance(result, tuple | list) and len(result) != 1:
         raise _BadResult(
             f"f must return {wanted}, got a sequence of {len(result)} values. "
-            "Return one value, with no gradient"
+            "Return one value, with no gradient or error estimate, as in quad(...)[0]"
         )
     nodes = nodes_of(result, recorder)
     if vector or isinstance(nodes, int):

@@ -32,6 +32,7 @@ from intervalad.engine import (
     extended,
     extract,
     gradient,
+    has_odes,
     jacobian,
 )
 
@@ -83,6 +84,8 @@ def lowered_plane(
 
     The `convex` nodes count as single operations, and `among` then lists the nodes outside them.
     """
+    if has_odes(graph):  # taken singly, a read has no slope, and would pass for linear
+        raise ValueError("a differential equation has no tangent plane")
     builder = GraphBuilder(graph.n_inputs + n)
     box, point = np.split(builder.inputs, [graph.n_inputs])
     point = np.concatenate([point, box[n:]])

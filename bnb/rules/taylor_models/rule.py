@@ -23,16 +23,19 @@ from bnb.search.batch import Batch
 from bnb.search.rule import Rule
 from bnb.support.work import SECOND
 from intervalad.engine import (
+    EMPTY,
     Contractor,
     Floats,
     Program,
     TaylorModels,
     TaylorProgram,
     affordable_order,
+    without_solutions,
 )
 
 _PRODUCT_COST, _HIGHEST_ORDER = 220, 6
 _WRAPPED = 1000  # how far slopes may overstate a change, and still guide the splits
+_EXPLORING_SHARE = 0.2  # of the work
 _OFFERS = 8  # a pack's worth
 # Shares of the domain's width. A box whose centre cannot be integrated is given up at the first,
 # or at the second if it ran out of steps. At the last, only rounding is left of a model's error.
@@ -251,7 +254,36 @@ class IntegratedBound(TaylorModelBound):
     """The one rule for differential equations. Any other would integrate again, to keep less."""
 
     optional = False
+    _next_exploration = SECOND / 4
 
     @classmethod
     def suits(cls, problem: Problem) -> bool:
         return problem.has_odes
+
+    def apply(self, batch: Batch) -> None:
+        # A model that is lost says nothing, but a plain sweep may find the box undefined.
+        problem = self.problem
+        lo, hi, level = self._plain.enclose(*problem.inputs(batch.lo, batch.hi, batch.owner))
+        least, most = (end[:, None] for end in problem.allowed)
+        batch.raise_lower(lo[0])
+        batch.discard(
+            (level == EMPTY).any(axis=0) | ((lo[1:] > most) | (hi[1:] < least)).any(axis=0)
+        )
+        super().apply(batch)
+        self._explore(batch)
+
+    def _explore(self, batch: Batch) -> None:
+        """Descend from boxes without a model. Those that are left fit the early data."""
+        budget, is_open = batch.run.budget, batch.lower < batch.run.targets()[batch.owner]
+        blind = np.flatnonzero(is_open & (batch.sampled_value == np.inf))[: 4 * _OFFERS]
+        if budget.work < self._next_exploration or len(blind) < _OFFERS:
+            return
+        before, centres, owner = budget.work, batch.centre[:, blind], batch.owner[blind]
+        budget.spend(work=len(blind) * len(self.problem.program()))
+        best = np.argsort(batch.run.incumbent.offer(centres, owner), kind="stable")[:_OFFERS]
+        batch.run.incumbent.polish(centres[:, best], owner[best])
+        self._next_exploration = budget.work + (budget.work - before) / _EXPLORING_SHARE
+
+    @cached_property
+    def _plain(self) -> Program:
+        return Program(without_solutions(self.problem.graph))

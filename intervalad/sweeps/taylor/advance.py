@@ -15,7 +15,7 @@ from intervalad.sweeps.taylor.basis import (
     TOTAL,
     Basis,
 )
-from intervalad.sweeps.taylor.instructions import Listing, run
+from intervalad.sweeps.taylor.instructions import Assembly, run
 from intervalad.sweeps.taylor.series import Series
 from intervalad.sweeps.taylor.steps import (
     ACCURACY,
@@ -66,13 +66,13 @@ def _copy(source: Floats, row: Any, target: Floats, out: Any) -> None:
 
 @kernel
 def _begin(
-    models: Machine, balls: Machine, listing: Listing, series: Series, levels: Levels
+    models: Machine, balls: Machine, assembly: Assembly, series: Series, levels: Levels
 ) -> None:
     """Compute what is constant in time, and the initial values."""
     memory, basis, derivatives = models
     for lane in range(LANES):
         levels[lane] = SMOOTH
-    run(memory, basis, listing, derivatives, series.starts[0], series.starts[1], 1.0, levels)
+    run(memory, basis, assembly, derivatives, series.starts[0], series.starts[1], 1.0, levels)
     for lane in range(LANES):  # a kink or a jump in the parameters leaves no derivative to trust
         levels[lane] = SMOOTH if levels[lane] == SMOOTH else DEFINED
     for row in range(series.n_fixed):
@@ -116,7 +116,12 @@ def _drop_the_lost(memory: Floats, basis: Basis, series: Series, control: Contro
 
 @kernel
 def _propose(
-    models: Machine, listing: Listing, series: Series, control: Control, length: float, unit: float
+    models: Machine,
+    assembly: Assembly,
+    series: Series,
+    control: Control,
+    length: float,
+    unit: float,
 ) -> tuple[int, float]:
     """Compute the series beyond its second term. Return its order, and a length that suits it."""
     (memory, basis, derivatives), (lanes, _, levels), accuracy = models, control, 1.0
@@ -130,7 +135,7 @@ def _propose(
             set_tolerances(memory, basis, series, control, lane, length)
             accuracy = min(accuracy, lanes[ACCURACY, lane])
     order = order_for(accuracy)
-    run(memory, basis, listing, derivatives, series.starts[3], series.starts[order], unit, levels)
+    run(memory, basis, assembly, derivatives, series.starts[3], series.starts[order], unit, levels)
     for _ in range(20):  # the tolerances fall with the length
         proposed = length
         for lane in range(LANES):
@@ -149,7 +154,7 @@ def _propose(
 def _prove(
     models: Machine,
     balls: Machine,
-    listing: Listing,
+    assembly: Assembly,
     series: Series,
     control: Control,
     order: Any,
@@ -167,7 +172,7 @@ def _prove(
         for lane in range(LANES if retries else 0):
             set_tolerances(memory, basis, series, control, lane, span / unit)
         set_room(memory, balls.memory, series, control, span / unit, unit, retries > 0, is_shortest)
-        try_step(memory, balls, listing, series, control, order, now, end, unit, is_shortest)
+        try_step(memory, balls, assembly, series, control, order, now, end, unit, is_shortest)
         tries, retries = tries + 1, retries + 1
         for lane in range(LANES):
             if lanes[STATUS, lane] == RUNNING:
@@ -198,7 +203,7 @@ def _prove(
 def advance(
     models: Machine,
     balls: Machine,
-    listing: Listing,
+    assembly: Assembly,
     series: Series,
     control: Control,
     generators: Floats,
@@ -215,7 +220,7 @@ def advance(
     n, level, last, work = len(series.initial), levels[len(times)], times[-1], 0.0
     switch = 0
     if clock[STEPS] == 0:
-        _begin(models, balls, listing, series, level)
+        _begin(models, balls, assembly, series, level)
     for _ in range(STRETCH):
         now, order, end, unit = clock[TIME], 1, clock[TIME], 1.0
         if times[int(clock[NEXT_OUTPUT])] > now:
@@ -229,10 +234,10 @@ def advance(
             span = max(min(clock[NEXT_SPAN], last - now), shortest)
             unit = math.ldexp(1.0, math.frexp(span)[1])
             first, stop = series.starts[1], series.starts[3]
-            run(memory, basis, listing, derivatives, first, stop, unit, control.levels)
+            run(memory, basis, assembly, derivatives, first, stop, unit, control.levels)
             if not _drop_the_lost(memory, basis, series, control):
                 return work
-            order, length = _propose(models, listing, series, control, span / unit, unit)
+            order, length = _propose(models, assembly, series, control, span / unit, unit)
             work += costs[0, order - 1]
 
             span = min(length * unit, last - now)
@@ -245,7 +250,7 @@ def advance(
                 if span == switches[switch, side] - now:
                     goal = min(switches[switch, side], last)
             end, tries = _prove(
-                models, balls, listing, series, control, order, now, goal, unit, shortest
+                models, balls, assembly, series, control, order, now, goal, unit, shortest
             )
             work += tries * costs[1, order]
             if end < goal:

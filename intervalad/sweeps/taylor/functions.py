@@ -121,9 +121,9 @@ def _derivatives(function: Function, order: int) -> tuple[Code, int, Floats]:
     if len(varying) > 1:
         graph = jacobian(graph, varying)
     for count in range(1, order + 2) if len(varying) == 1 else ():
-        graph = jacobian(
-            in_one_argument(graph) if count > 1 and OP_CODES["div"] in graph.ops else graph, varying
-        )
+        if count > 1 and OP_CODES["div"] in graph.ops:  # a power's derivatives stay short
+            graph = in_one_argument(graph)
+        graph = jacobian(graph, varying)
         graph = extract(graph.with_outputs([*graph.outputs[:count], graph.outputs[-1]]))
     code, n_registers = evaluation_code(graph)
     load_loops(frozenset(code[:, 0].tolist()), on_points=False)
@@ -138,14 +138,8 @@ def derivatives_of(functions: list[Function], order: int) -> Derivatives:
         first, code = sum(map(len, codes)), code.copy()
         code[code[:, 0] == CONSTANT, 2] += sum(map(len, constants))
         arity = PRIMITIVES[OP_NAMES[op]].arity
-        row[: 5 + len(varying)] = (
-            first,
-            first + len(code),
-            n_registers,
-            arity,
-            len(varying),
-            *varying,
-        )
+        row[:5] = first, first + len(code), n_registers, arity, len(varying)
+        row[5 : 5 + len(varying)] = varying
         codes.append(code)
         constants.append(numbers)
     columns, rows = (4 if order > 1 else 2) * LANES, max(order + 2, 1 + MAX_ARITY)

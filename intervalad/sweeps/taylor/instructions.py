@@ -10,12 +10,13 @@ from intervalad.kernels.compiler import kernel
 from intervalad.kernels.packs import load, on_packs, store
 from intervalad.lanes import select
 from intervalad.primitives.arithmetic import add, mul, neg, square
-from intervalad.primitives.base import ENTIRE, Span, intersect
+from intervalad.primitives.base import ENTIRE, Span, hull, intersect
 from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.taylor.arithmetic import (
     combine,
     forget_ends,
     multiply,
+    plus_size,
     set_interval,
     settle,
 )
@@ -30,15 +31,16 @@ from intervalad.sweeps.taylor.functions import (
 from intervalad.sweeps.taylor.symbols import drop_symbols
 
 # An instruction is (op, result, three arguments, a count or a function), with two numbers.
-# `COPY` drops the symbols. The last three are for the terms of a series, and keep no ends:
-# `INTEGRAL` is a `SERIES_SUM` whose scale is multiplied by the unit of time.
-INTERVAL, COPY, SUM, PRODUCT, MEET, FUNCTION, SERIES_SUM, INTEGRAL, SERIES_PRODUCT = range(9)
+# `COPY` drops the symbols, and `CHOICE` has its truth for a count.
+INTERVAL, COPY, SUM, PRODUCT, MEET, CHOICE, FUNCTION = range(7)
+# These keep no ends. `INTEGRAL` is a sum whose scale is multiplied by the unit of time.
+SERIES_SUM, INTEGRAL, SERIES_PRODUCT = range(7, 10)
 
 SIGNS = {OP_CODES["add"]: (1.0, 1.0), OP_CODES["sub"]: (1.0, -1.0), OP_CODES["neg"]: (-1.0, 0.0)}
 PRODUCTS = (OP_CODES["mul"], OP_CODES["square"])
 
 
-class Listing(NamedTuple):
+class Assembly(NamedTuple):
     instructions: Indices
     numbers: Floats
 
@@ -71,22 +73,24 @@ class Assembler:
             self.add(PRODUCT, out, args[0], args[-1])
         elif op == OP_CODES["meet"]:
             self.add(MEET, out, *args)
+        elif op == OP_CODES["where"]:
+            self.add(CHOICE, out, args[1], args[2], args[0])
         else:
             function = self._functions.setdefault(function_of(graph, node), len(self._functions))
             self._rows.append((FUNCTION, out, *args, *[0] * (3 - len(args)), function))
             self._numbers.append((0.0, 0.0))
 
-    def listing(self) -> Listing:
+    def assembly(self) -> Assembly:
         rows, numbers = np.array(self._rows, np.int64), np.array(self._numbers, float)
-        return Listing(rows.reshape(-1, 6), numbers.reshape(-1, 2))
+        return Assembly(rows.reshape(-1, 6), numbers.reshape(-1, 2))
 
     def derivatives(self, order: int) -> Derivatives:
         return derivatives_of(list(self._functions), order)
 
 
-def work_of(listing: Listing, basis: Basis) -> Floats:
+def work_of(assembly: Assembly, basis: Basis) -> Floats:
     """For each instruction, about how many nanoseconds it takes for each box."""
-    ops, counts = listing.instructions[:, 0], listing.instructions[:, 5]
+    ops, counts = assembly.instructions[:, 0], assembly.instructions[:, 5]
     one_pass = 2 + 0.1 * basis.norms
     product = 1.5 + 0.08 * (len(basis.pairs) + 2 * basis.norms)
     function = 60 + 25 * basis.order + max(basis.order, 1) * (product + one_pass)
@@ -110,7 +114,7 @@ def _product_ends(is_square: float, *ends: float) -> Any:
 
 
 _first_is_better = on_packs()(lambda a, b: select((a < b) & (b < math.inf), 1.0, 0.0))
-_either = on_packs()(lambda is_first, a, b: select(is_first != 0, a, b))
+_either = on_packs()(lambda is_first, a, b: select(is_first > 0, a, b))
 
 
 @on_packs(2)
@@ -133,11 +137,34 @@ def _meet(memory: Floats, basis: Basis, out: Any, a: Any, b: Any) -> None:
     settle(memory, basis, out)
 
 
+@on_packs(3)
+def _chosen_ends(*ends: float) -> Any:
+    """Also whether the choice is open, in which case only the ends are known."""
+    truth, a, b = Span(*ends[:2]), Span(*ends[2:4]), Span(*ends[4:])
+    either = select(truth.lo > 0, a, select(truth.hi <= 0, b, hull(a, b)))
+    is_open = select((truth.lo > 0) | (truth.hi <= 0), 0.0, math.inf)
+    return *select(truth.hi < math.inf, either, ENTIRE), is_open
+
+
+@kernel
+def _choose(memory: Floats, basis: Basis, out: Any, truth: Any, a: Any, b: Any) -> None:
+    """An arm that is not taken need not be defined. An open choice has lowered the level."""
+    certain, possible = load(memory, truth, LO), load(memory, truth, HI)
+    ends = load(memory, a, LO), load(memory, a, HI), load(memory, b, LO), load(memory, b, HI)
+    lo, hi, doubt = _chosen_ends(certain, possible, *ends)
+    for slot in range(basis.norms):
+        store(memory, out, slot, _either(certain, load(memory, a, slot), load(memory, b, slot)))
+    store(memory, out, REMAINDER, plus_size(doubt, load(memory, out, REMAINDER)))
+    store(memory, out, LO, lo)
+    store(memory, out, HI, hi)
+    settle(memory, basis, out)
+
+
 @kernel
 def run(
     memory: Floats,
     basis: Basis,
-    listing: Listing,
+    assembly: Assembly,
     derivatives: Derivatives,
     first: Any,
     last: Any,
@@ -145,7 +172,7 @@ def run(
     levels: Levels,
 ) -> None:
     """Run some of the instructions, and lower `levels` to those of the functions among them."""
-    instructions, numbers = listing
+    instructions, numbers = assembly
     for position in range(first, last):
         op, out = instructions[position, 0], instructions[position, 1]
         a, b, count = (
@@ -158,6 +185,8 @@ def run(
             apply_function(memory, basis, instructions[position], derivatives, levels)
         elif op == MEET:
             _meet(memory, basis, out, a, b)
+        elif op == CHOICE:
+            _choose(memory, basis, out, count, a, b)
         elif op == COPY:
             for slot in range(basis.norms + basis.order + 2):
                 store(memory, out, slot, load(memory, a, slot))

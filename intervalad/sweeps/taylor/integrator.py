@@ -66,7 +66,7 @@ class Integrator:
     def __init__(self, call: Call, n: int, order: int) -> None:
         compiled = _compiled(call.words, frozenset(call.quantities))
         self._start, quantities, self._series, assembler, self._n_registers = compiled
-        self._listing = assembler.listing()
+        self._assembly = assembler.assembly()
         self._times, when = np.unique(call.times, return_inverse=True)
         if self._times[0] < self._start:
             raise ValueError("an equation is read before its start")
@@ -79,7 +79,7 @@ class Integrator:
         self._derivatives = assembler.derivatives(order), assembler.derivatives(0)
         # For models and for balls, the work of all terms up to each.
         starts = self._series.starts
-        sums = (np.append(0, work_of(self._listing, basis).cumsum()) for basis in self._bases)
+        sums = (np.append(0, work_of(self._assembly, basis).cumsum()) for basis in self._bases)
         self._work = np.array([total[starts[1:]] - total[starts[1]] for total in sums])
         self._work[0] += 2 * len(quantities) ** 3 + 60 * len(quantities)
         self.typical_work = 60 * float(self._work[:, 8 if order else HIGHEST_TERM].sum())
@@ -103,7 +103,7 @@ class Integrator:
                 control.lanes[BRIEF] = 0.02 * widths * (times[-1] - self._start)
             levels = np.full((len(times) + 1, LANES), PARTIAL, np.uint8)  # the last is for now
             clock = np.array([self._start, times[-1] - self._start, 0.0, 0.0, 0.0])
-            fixed: Any = (*machines, self._listing, series, control, generators, clock, times)
+            fixed: Any = (*machines, self._assembly, series, control, generators, clock, times)
             fixed += self._switches, self._shortest, self._work, results, levels
             work, progress = 0.0, math.inf
             while clock[NEXT_OUTPUT] < len(times) and (control.lanes[STATUS] == RUNNING).any():

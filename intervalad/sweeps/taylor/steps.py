@@ -27,7 +27,7 @@ from intervalad.sweeps.interpreter import Levels
 from intervalad.sweeps.taylor.arithmetic import TINY, U, fill, set_interval
 from intervalad.sweeps.taylor.basis import COEFFICIENTS, HI, LO, REMAINDER, Basis
 from intervalad.sweeps.taylor.functions import Derivatives
-from intervalad.sweeps.taylor.instructions import Listing, run
+from intervalad.sweeps.taylor.instructions import Assembly, run
 from intervalad.sweeps.taylor.series import HIGHEST_TERM, Series
 
 # How a lane's integration stands.
@@ -156,7 +156,7 @@ def _stays_inside(
 def try_step(
     models: Floats,
     balls: Machine,
-    listing: Listing,
+    assembly: Assembly,
     series: Series,
     control: Control,
     order: Any,
@@ -192,7 +192,7 @@ def try_step(
         set_interval(memory, basis, row)
     for lane in range(LANES):
         levels[lane] = SMOOTH
-    run(memory, basis, listing, derivatives, series.starts[1], series.starts[2], unit, levels)
+    run(memory, basis, assembly, derivatives, series.starts[1], series.starts[2], unit, levels)
     for i in range(n):
         row = series.states[i]
         ends = load(models, row, LO), load(models, row, HI)
@@ -229,7 +229,7 @@ def try_step(
             lanes[KIND, lane], lanes[LONGEST, lane] = ROUGH, length * (is_inside and is_short)
     if needs_series:
         first, last = series.starts[2], series.starts[order + 1]
-        run(memory, basis, listing, derivatives, first, last, unit, levels)
+        run(memory, basis, assembly, derivatives, first, last, unit, levels)
     for lane in range(LANES):
         if needs_series and lanes[KIND, lane] == WHOLE:
             # The room is twice the tolerance, so the roundings of this length do not matter.

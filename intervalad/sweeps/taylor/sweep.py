@@ -19,7 +19,7 @@ from intervalad.sweeps.taylor.basis import (
     registers,
 )
 from intervalad.sweeps.taylor.functions import Derivatives, in_one_argument
-from intervalad.sweeps.taylor.instructions import COPY, Assembler, Listing, run, work_of
+from intervalad.sweeps.taylor.instructions import COPY, Assembler, Assembly, run, work_of
 from intervalad.sweeps.taylor.models import read_models, write_models
 from intervalad.sweeps.taylor.symbols import drop_symbols, renew_symbols, room_for_generators
 
@@ -48,9 +48,9 @@ class ModelSweep:
                 assembler.add_node(graph, node, base + target, [base + a for a in args[:arity]])
         self._cuts, self._live, n_symbols = _cuts(graph, nodes, base + code[:, 1])
         self._basis = make_basis(n, order, n_symbols)
-        self._listing, self._derivatives = assembler.listing(), assembler.derivatives(order)
+        self._assembly, self._derivatives = assembler.assembly(), assembler.derivatives(order)
         self.work = (
-            float(work_of(self._listing, self._basis).sum()) + len(self._cuts) * n_symbols**3
+            float(work_of(self._assembly, self._basis).sum()) + len(self._cuts) * n_symbols**3
         )
 
     def start(self) -> Any:
@@ -61,7 +61,7 @@ class ModelSweep:
 
         def sweep(models: Floats) -> Floats:
             write_models(memory, basis, models)
-            _sweep(memory, basis, self._listing, derivatives, self._cuts, self._live, generators)
+            _sweep(memory, basis, self._assembly, derivatives, self._cuts, self._live, generators)
             return read_models(memory[self._first_output : self._last_output], basis).copy()
 
         return sweep
@@ -111,7 +111,7 @@ def _cuts(graph: Graph, nodes: Any, targets: Any) -> tuple[Indices, Indices, int
 def _sweep(
     memory: Floats,
     basis: Basis,
-    listing: Listing,
+    assembly: Assembly,
     derivatives: Derivatives,
     cuts: Indices,
     live: Indices,
@@ -119,8 +119,8 @@ def _sweep(
 ) -> None:
     levels, first = np.zeros(LANES, np.uint8), 0
     for step in range(len(cuts) + 1):
-        last = cuts[step, 0] if step < len(cuts) else len(listing.instructions)
-        run(memory, basis, listing, derivatives, first, last, 1.0, levels)
+        last = cuts[step, 0] if step < len(cuts) else len(assembly.instructions)
+        run(memory, basis, assembly, derivatives, first, last, 1.0, levels)
         if step < len(cuts):
             for k in range(cuts[step, 2], cuts[step, 3]):
                 drop_symbols(memory, basis, live[k])

@@ -126,6 +126,9 @@ class Domains:
                 found[node] = ALWAYS if poles or is_nan else NEVER
                 continue
             name, args = recorder.parts(node)
+            if name == "ode_read":  # no NaN need reach it, and its own level says if it exists
+                found[node] = NEVER
+                continue
             if missing := [arg for arg in args if arg not in found]:
                 pending += [node, *missing]
                 continue
@@ -203,6 +206,11 @@ def raises_where(truth: Any, error: Exception) -> None:
     raises_where_undefined(op("sqrt", op("neg", truth)), error)
 
 
+def only_where_defined(value: Any) -> None:
+    """Let the path's result be no more defined than these values, of which any stands for all."""
+    active().path.required.append((value, None))
+
+
 def _raised(value: Any, operands: tuple[Any, ...]) -> Any:
     truth = not_finite(value)
     for operand in operands:
@@ -211,25 +219,41 @@ def _raised(value: Any, operands: tuple[Any, ...]) -> Any:
     return truth
 
 
-def restricted(result: Nodes | int, required: list[tuple[Any, tuple[Any, ...]]]) -> Nodes | int:
+def restricted(result: Nodes | int, required: list[tuple[Any, Any]]) -> Nodes | int:
     """The result of a path, made undefined where a call on that path would have raised."""
     if not required:
         return result
     recorder = active()
     # What the result needs in any case is no further restriction.
-    needed, pending = set(), [result] if isinstance(result, int) else []
-    while pending:
-        if (node := pending.pop()) not in needed:
-            needed.add(node)
-            name, args = recorder.parts(node)
-            pending += args[:1] if name == "where" else args
+    needed = _always_needed([result] if isinstance(result, int) else [])
     for value, operands in required:
-        if nodes_of(value, recorder) not in needed:
+        if operands is None:
+            result = _tied(result, np.ravel(nodes_of(value, recorder)).tolist())
+        elif nodes_of(value, recorder) not in needed:
             truth = _raised(value, operands)
             if truth is not np.False_:
                 arms = from_nodes(recorder.undefined()), from_nodes(result)
                 result = nodes_of(op("where", truth, *arms), recorder)
     return result
+
+
+def _always_needed(pending: list[int]) -> set[int]:
+    recorder, needed = active(), set[int]()
+    while pending:
+        if (node := pending.pop()) not in needed:
+            needed.add(node)
+            name, args = recorder.parts(node)
+            pending += args[:1] if name in ("where", "ode_entry") else args
+    return needed
+
+
+def _tied(result: Nodes | int, nodes: list[int]) -> Nodes | int:
+    """Add zero times a node to the last result. That keeps the shape of a sum, unlike a choice."""
+    recorder, results = active(), np.array(result, np.int32)
+    if _always_needed(results.ravel().tolist()).isdisjoint(nodes):
+        nothing = recorder.operation("mul", nodes[0], recorder.constant(0.0))
+        results.flat[-1] = recorder.operation("add", int(results.flat[-1]), nothing)
+    return int(results) if isinstance(result, int) else results
 
 
 def refuse_caught_warnings(value: Any) -> None:

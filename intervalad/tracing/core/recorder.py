@@ -61,6 +61,10 @@ class Recorder:
         # and the line of a call whose rates jump with a state.
         self.ode_depth, self.ode_tolerances = 0, (0.0, 0.0)
         self.ode_switch: Line | None = None
+        # Whether such a call was refused. If so, the last attempt leaves them all to SciPy, in case
+        # they read no variable, and keeps the refusal for its own failure.
+        self.failed_to_integrate = False
+        self.integration_refusal: TraceError | None = None
         self.busiest_branch: Line | None = None
         # Whether an error arose after a fork, and a point that takes that path if one is known.
         self.failed_on_branch = False

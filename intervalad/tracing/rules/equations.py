@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
-from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_CODES, Nodes
+from intervalad.graph.nodes import CONSTANT, NO_NODE, OP_CODES, OP_NAMES, Graph, Nodes
+from intervalad.tracing.branches.domains import only_where_defined
 from intervalad.tracing.branches.paths import explore
 from intervalad.tracing.core.operations import as_array, exact, nodes_of, op
 from intervalad.tracing.core.recorder import Recorder, active, refuse
-from intervalad.tracing.core.values import Scalar, from_nodes, varies
+from intervalad.tracing.core.values import from_nodes, varies
 from intervalad.tracing.overloads.complex_numbers import is_complex
 
 Rates = Callable[[Any, Any], Any]
@@ -54,8 +55,7 @@ def solution_at(rates: Rates, initial: Any, start: Any, times: Any) -> tuple[Any
 
 def record_flow(rates: Rates, initial: Any, start: float, end: float) -> Flow:
     """The solution of `y' = rates(t, y)` from `start` to `end`, which may come before it."""
-    from intervalad.graph.odes import MOST_STATES, PARAMETER, Equation  # these load the compiler
-    from intervalad.graph.passes import extract
+    from intervalad.graph.odes import MOST_STATES, PARAMETER, Equation  # this loads the compiler
 
     recorder, direction = active(), -1.0 if end < start else 1.0
     if is_complex(initial):
@@ -71,25 +71,17 @@ def record_flow(rates: Rates, initial: Any, start: float, end: float) -> Flow:
             f"its differential equation has {len(first)} states",
             f"From 1 to {MOST_STATES} are recorded. Reduce the model.",
         )
-    # A read without a chain stands for any number.
     recorder.ode_depth += 1
     try:
-        unknowns = op("ode_read", float(recorder.ode_depth), np.arange(len(first) + 1.0), -1.0)
-        clock = op("minimum", op("maximum", unknowns[0], direction * start), direction * end)
-        leaves = [clock.node, *np.ravel(nodes_of(unknowns[1:], recorder)).tolist()]
-        last = _rates_once(recorder, rates, leaves, direction)
-        if not np.array_equal(last, _rates_once(recorder, rates, leaves, direction)):
-            refuse(
-                "its rates keep something from one call to the next, as for a delay",
-                "Make them a function of the time and the states alone. A delay can be "
-                "approximated by a chain of compartments.",
-            )
+        # Each call has unknowns of its own, so none can pass for another's.
+        (parameters, graph), (others, again) = (
+            _record_rates(rates, first, (start, end), 2 * recorder.ode_depth + k) for k in range(2)
+        )
     finally:
         recorder.ode_depth -= 1
-    outputs = np.concatenate([first, last])
-    parameters = _parameters(recorder, outputs, leaves)
-    graph = extract(recorder.builder.finish(outputs), [*parameters, *leaves])
     equation = Equation(graph, direction * start + 0.0)
+    if parameters != others or _outline(graph) != _outline(again):
+        _refuse_memory()
     _refuse_what_has_no_series(equation)
     entries = [(PARAMETER, from_nodes(node)) for node in parameters] + list(equation.words())
     chain: Any = float(len(entries))
@@ -98,24 +90,61 @@ def record_flow(rates: Rates, initial: Any, start: float, end: float) -> Flow:
     return Flow(chain.node, len(first), direction, bool(parameters))
 
 
-def _rates_once(recorder: Recorder, rates: Rates, leaves: list[int], direction: float) -> Nodes:
+def _outline(graph: Graph) -> list[int]:
+    """A hash of each output that does not depend on the order of the nodes."""
+    found = list(range(graph.n_inputs))
+    for node in range(graph.n_inputs, len(graph)):
+        name, args = OP_NAMES[graph.ops[node]], [found[a] for a in graph.args[node] if a != NO_NODE]
+        args = sorted(args) if name in ("add", "mul") else args
+        found.append(hash((name, *args, graph.constants[node].tobytes())))
+    return [found[node] for node in graph.outputs]
+
+
+def _refuse_memory() -> NoReturn:
+    refuse(
+        "its rates keep something from one call to the next, as for a delay, a flag or a log",
+        "Make them a function of the time and the states alone, which returns a new list or array "
+        "and writes to nothing else. A delay can be approximated by a chain of compartments.",
+    )
+
+
+def _record_rates(
+    rates: Rates, initial: Nodes, span: tuple[float, float], label: int
+) -> tuple[list[int], Graph]:
+    """The nodes of the parameters, and the equation's graph."""
+    from intervalad.graph.passes import extract
+
+    recorder, direction = active(), -1.0 if span[1] < span[0] else 1.0
+    # A read without a chain stands for any number.
+    unknowns = op("ode_read", float(label), np.arange(len(initial) + 1.0), -1.0)
+    clock = op("minimum", op("maximum", unknowns[0], direction * span[0]), direction * span[1])
+    leaves = [clock.node, *np.ravel(nodes_of(unknowns[1:], recorder)).tolist()]
+    before = recorder.stand_ins.snapshot(rates)
+
     def run() -> Nodes:
-        time = from_nodes(leaves[0]) if direction > 0 else -from_nodes(leaves[0])
-        found = rates(Scalar(recorder, time.node, native=True), from_nodes(np.array(leaves[1:])))
+        try:
+            found = rates(clock if direction > 0 else -clock, from_nodes(np.array(leaves[1:])))
+        finally:
+            if before.has_changed:  # a later path, or the code after the call, would see that
+                _refuse_memory()
         if is_complex(found):
             refuse("its rates are complex", "Integrate the real and imaginary parts.")
         found = np.ravel(exact(as_array(found)))
-        if len(found) != len(leaves) - 1:
-            raise RuntimeError(f"there are {len(leaves) - 1} states, but {len(found)} rates")
-        # A call that raises outside its domain is undefined there, and no solution is proven.
-        recorder.path.required.clear()
+        if len(found) != len(initial):
+            raise RuntimeError(f"there are {len(initial)} states, but {len(found)} rates")
+        # Where a call would raise, the rates are undefined. A choice would look like a jump.
+        required, recorder.path.required = recorder.path.required, []
+        for value, _ in required:
+            for node in np.ravel(nodes_of(value, recorder)).tolist():
+                only_where_defined(from_nodes(node))
         return np.asarray(nodes_of(found if direction > 0 else -found, recorder))
 
     branches, routes = set(recorder.branches), len(recorder.routes)
-    nodes = np.broadcast_to(explore(run), len(leaves) - 1)
+    outputs = np.concatenate([initial, np.broadcast_to(explore(run), len(initial))])
     recorder.branches &= branches  # no point of the box decides those of the rates
     del recorder.routes[routes:]
-    return nodes
+    parameters = _parameters(recorder, outputs, leaves)
+    return parameters, extract(recorder.builder.finish(outputs), [*parameters, *leaves])
 
 
 def _parameters(recorder: Recorder, outputs: Nodes, leaves: list[int]) -> list[int]:

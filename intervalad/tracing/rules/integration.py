@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from intervalad.tracing.core.operations import as_array, nodes_of
+from intervalad.tracing.branches.domains import only_where_defined
+from intervalad.tracing.core.operations import as_array, exact, nodes_of, op
 from intervalad.tracing.core.recorder import active, refuse
-from intervalad.tracing.core.values import settled, varies
+from intervalad.tracing.core.values import Scalar, settled, varies
 from intervalad.tracing.overloads.complex_numbers import writable
 from intervalad.tracing.overloads.dispatch import rule
 from intervalad.tracing.rules.equations import Rates, record_flow, solution_at
@@ -39,35 +40,39 @@ def _integrator(name: str) -> Callable[[Callable[..., Any]], None]:
                 return writable(getattr(scipy.integrate, name)(*settled(args), **given))
 
             recorder = active()
+            reach = recorder.stand_ins.snapshot(args, options)
+            if recorder.integration_refusal or not (reach.holds_variables or name == "quad"):
+                return plain()
             earlier, tolerances = recorder.refused, recorder.ode_tolerances
             try:
                 return record(*args, **options)
             except _NoVariablesError as constant:
                 result, recorder.ode_tolerances, own = plain(), tolerances, recorder.ode_tolerances
                 if name == "quad":
-                    _refuse_if_missed(constant.recorded, result[0], own)
+                    _refuse_if_missed(constant.recorded, result[0], result[1], own)
                 return result
-            except Exception as error:
-                refusal, recorder.refused = recorder.refused, earlier
-                try:
-                    result, recorder.ode_tolerances = plain(), tolerances
-                except Exception:
-                    recorder.refused = refusal
-                    raise error from error.__cause__
-                return result
+            except Exception:
+                if reach.holds_variables or reach.has_changed:
+                    recorder.failed_to_integrate = True
+                    raise
+            recorder.refused, recorder.ode_tolerances = earlier, tolerances
+            return plain()
 
         rule(name, "scipy.integrate", calls_back=True)(call)
 
     return register
 
 
-def _refuse_if_missed(integral: Any, estimate: float, tolerances: tuple[float, float]) -> None:
+def _refuse_if_missed(
+    integral: Any, estimate: float, error: float, tolerances: tuple[float, float]
+) -> None:
+    """Refuse a constant that is wrong by far more than `quad` itself reports."""
     from intervalad.sweeps.program import Program
 
     recorder, (relative, absolute) = active(), tolerances
     graph = recorder.builder.finish(nodes_of(integral, recorder))
     lo, hi, _ = (end.item() for end in Program(graph).enclose(*np.zeros((2, graph.n_inputs, 1))))
-    slack = 100 * (relative * abs(estimate) + absolute)
+    slack = 100 * (relative * abs(estimate) + absolute + error)
     if estimate < lo - slack or estimate > hi + slack:
         refuse(
             f"quad returns {estimate!r} for an integral that is {0.5 * lo + 0.5 * hi!r}",
@@ -90,13 +95,21 @@ def _solve(rates: Rates, initial: Any, start: Any, times: Any, rtol: Any, atol: 
     return states
 
 
-def _check_order(start: Any, times: Any) -> None:
-    if np.ndim(times) != 1 or not len(times):
-        raise ValueError("the times must be a sequence of one dimension")
-    if not (varies(start) or varies(times)):
-        steps = np.diff(np.append(float(start), as_array(times).cells.real))
-        if not ((steps >= 0).all() or (steps <= 0).all()):
-            raise ValueError("the times must rise or fall throughout")
+def _check_order(*times: Any) -> None:
+    """SciPy raises unless they rise or fall throughout, which makes the function undefined."""
+    flat: Any = as_array(np.concatenate([np.ravel(as_array(each)) for each in times]))
+    if varies(flat):
+        steps = np.diff(exact(flat))
+        is_disordered = np.any(steps < 0) & np.any(steps > 0)
+        if len(steps) > 1 and active().ranges(nodes_of(is_disordered, active()))[1] > 0:
+            only_where_defined(op("sqrt", op("neg", is_disordered)))
+    elif (steps := np.diff(flat.cells.real)).min(initial=0) < 0 < steps.max(initial=0):
+        raise ValueError("the times must rise or fall throughout, and lie within t_span")
+
+
+def _time(time: Scalar, is_pythons: bool | None) -> Scalar:
+    """Unlike NumPy's floats, Python's give truths that add up as integers."""
+    return Scalar(time.recorder, time.node, native=is_pythons)
 
 
 @_integrator("odeint")
@@ -106,10 +119,13 @@ def _odeint(
     *steering: Any, tfirst: bool = False, **more_steering: Any,
 ) -> Any:  # fmt: skip
     def rates(time: Any, y: Any) -> Any:
+        time = _time(time, True)
         return func(time, y, *args) if tfirst else func(y, time, *args)
 
     times = as_array(t)
-    _check_order(times[0], times)
+    if times.ndim != 1:
+        raise ValueError("the times must be a sequence of one dimension")
+    _check_order(times)
     states = _solve(rates, y0, times[0], times, rtol, atol)
     return (states, _STATISTICS) if full_output else states
 
@@ -141,7 +157,17 @@ class _AtEnds:
 
 
 class _Result(dict):
-    """Like SciPy's, its items are also attributes."""
+    """Like SciPy's, its items are also attributes. Success needs a solution up to the end."""
+
+    last: Any
+
+    def __getitem__(self, name: str) -> Any:
+        if name in ("success", "status"):
+            only_where_defined(self.last)
+        return super().__getitem__(name)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -164,6 +190,7 @@ def _solve_ivp(
     (start, end), initial = t_span, as_array(y0).copy()
 
     def rates(time: Any, y: Any) -> Any:
+        time = _time(time, None)  # it depends on the method, and on the step
         return fun(time, y[:, None] if vectorized else y, *(() if args is None else args))
 
     # The rates are recorded now, since what they read may change before the solution is called.
@@ -190,11 +217,11 @@ def _solve_ivp(
     if t_eval is None:
         times, states = _AtEnds(as_array([start, end])), _AtEnds(at([start, end], True))
     else:
-        _check_order(start, t_eval)
+        _check_order(start, t_eval, end)
         times, states = as_array(t_eval).copy(), at(t_eval, True)
     counts = dict.fromkeys(("nfev", "njev", "nlu", "message"), _STATISTICS)
     solution = at if dense_output else None
-    return _Result(
+    result = _Result(
         t=times,
         y=states,
         sol=solution,
@@ -204,6 +231,8 @@ def _solve_ivp(
         success=True,
         **counts,
     )
+    result.last = at(end, True)
+    return result
 
 
 @_integrator("quad")
@@ -218,5 +247,7 @@ def _quad(
             "Write the weight into the integrand, and integrate the real and imaginary parts.",
         )
     extra = args if isinstance(args, tuple) else (args,)
-    integral = _solve(lambda t, _: func(t, *extra), [0.0], a, [b], epsrel, epsabs)[0, 0]
+    integral = _solve(lambda t, _: func(_time(t, True), *extra), [0.0], a, [b], epsrel, epsabs)[
+        0, 0
+    ]
     return (integral, _STATISTICS, _STATISTICS) if full_output else (integral, _STATISTICS)

@@ -42,6 +42,7 @@ from intervalad.tracing.stand_ins.copies import (
 )
 from intervalad.tracing.stand_ins.libraries import NUMERIC, Library, Module, module_of
 from intervalad.tracing.stand_ins.recompiling import with_merging
+from intervalad.tracing.stand_ins.snapshots import Snapshot
 
 _CHANCE = ("numpy.random", "random", "_random", "secrets", "time")
 _MAX_DEPTH = 60
@@ -151,6 +152,10 @@ class StandIns:
         if isinstance(value, type):
             return copy_class(value, self)
         return copy_object(value, self)
+
+    def snapshot(self, *values: Any) -> Snapshot:
+        """What these can reach, as it is now."""
+        return Snapshot(*values)
 
     def namespace(self, original: dict[str, Any], names: Any) -> dict[str, Any]:
         """The one copy of a module's globals, with at least the given names replaced."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 
 import bnb
 from examples.benchmarks.dynamics import DYNAMICS, RECURRENCES
@@ -47,6 +47,21 @@ def test_curve_fit_takes_a_model_that_integrates():
         assert interval.width == pytest.approx(closed.confidence()[name].width, rel=0.02)
 
 
+def test_the_statistics_of_a_fit_are_not_those_of_a_loose_solver():
+    def level(t, rate, volume):
+        return solve_ivp(lambda _, y: -rate * y, (0, 10), [1e-6 / volume], t_eval=t).y[0]
+
+    data, bounds = 5e-7 * np.exp(-0.6 * TIMES) * (1 + 0.01 * np.sin(TIMES**3)), (0.1, 5)
+    fit = bnb.curve_fit(level, TIMES, data, bounds=bounds)
+    closed = bnb.curve_fit(
+        lambda t, rate, volume: 1e-6 / volume * np.exp(-rate * t), TIMES, data, bounds=bounds
+    )
+    assert fit.stderr == pytest.approx(closed.stderr, rel=1e-4)
+    assert "Tighten its rtol and atol" in " ".join(str(fit).split())
+    result = bnb.minimize(lambda p: level([3.0], *p)[0] * 1e9, [(1, 2), (1, 2)])
+    assert "fun for SciPy's approximate one" in result.message
+
+
 def test_both_solutions_of_a_boundary_value_problem_are_found():
     def end(slope):
         return odeint(lambda y, t: [y[1], -np.exp(y[0])], [0, slope[0]], [0, 1])[-1, :1]
@@ -55,6 +70,30 @@ def test_both_solutions_of_a_boundary_value_problem_are_found():
     angles = [mp.findroot(lambda a: a - mp.sqrt(2) * mp.cosh(a / 4), start) for start in (1, 11)]
     assert found.complete
     assert found.x[:, 0] == pytest.approx([float(a * mp.tanh(a / 4)) for a in angles], rel=1e-9)
+
+
+def decay_cost(p):
+    return odeint(lambda y, t: -p[0] * y / 2, 1.0, [0, 1], rtol=1e-10)[-1, 0] ** 2 + 0.1 * p[0] ** 2
+
+
+def test_a_bound_may_be_infinite():
+    result = bnb.minimize(decay_cost, [(0, np.inf)], max_boxes=5000)
+    best = mp.lambertw(5)
+    assert result.certified
+    assert result.lower <= mp.exp(-best) + mp.mpf(0.1) * best**2 <= result.upper
+
+
+def test_dac_calls_the_function_itself():
+    result = bnb.minimize(decay_cost, [(0, 3)], method=bnb.DAC(max_evals=400), rng=0)
+    assert result.x[0] == pytest.approx(float(mp.lambertw(5)), abs=0.05)
+
+
+def test_times_that_scipy_would_refuse_are_left_out():
+    result = bnb.maximize(
+        lambda p: odeint(lambda y, t: -y, 1.0, [p[0], 1, 2])[1, 0], [(0, 1.5)], max_boxes=5000
+    )
+    assert result.certified
+    assert result.lower <= 1 <= result.upper
 
 
 def test_a_stiff_equation_ends_and_says_so():

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bnb.reading.black_box import BlackBox, BlackBoxStatement
 from bnb.reading.statement import Statement
 from bnb.support.budget import Budget
-from intervalad.engine import BoundFunction, Floats, Recording, trace
+from intervalad.engine import BoundFunction, Floats, Recording, has_odes, trace
 
 
 class _NotRecorded(Exception):
@@ -38,9 +38,12 @@ def record_if_possible(
             )
             box, excluded = (self.lo, self.hi), self.sign * math.inf
             try:
-                return trace(counted, box=box, excluded=excluded, explain=False)
+                recording = trace(counted, box=box, excluded=excluded, explain=False)
             except Exception as error:
                 raise _NotRecorded from error
+            if has_odes(recording.graph):  # SciPy's solver is quicker than a validated one
+                raise _NotRecorded
+            return recording
 
     try:
         return Attempt(**arguments)

@@ -41,6 +41,10 @@ class DivideAndConquer(Heuristic):
             self.population = CalledPopulation(run, max_evals, problem)
             self.structure = "none: f is called as a black box"
             run.assumptions.append(FLOAT_VALUES)
+        elif problem.has_odes:
+            raise ValueError(
+                "DAC cannot integrate on a tape. Use method=bnb.DAC(record=False), which calls f"
+            )
         else:
             self.population = TapedPopulation(run, max_evals)
             self.structure = f"a tape of {self.population.n_nodes} nodes, evaluated incrementally"

@@ -9,7 +9,7 @@ from scipy import integrate, special
 from scipy.integrate import odeint, quad, solve_ivp
 
 import intervalad as ia
-from intervalad.engine import Program, has_odes
+from intervalad.engine import DEFINED, Program, has_odes
 from tests.taylor_models import graph_of
 
 T = np.linspace(0, 2, 5)
@@ -142,6 +142,120 @@ def spike(t):
 def test_what_cannot_be_proven_is_refused_by_name(function, name):
     with pytest.raises(ia.TraceError, match=name):
         graph_of(function, BOUNDS)
+
+
+def flagged(p):
+    is_hot = False
+
+    def rates(y, t):
+        nonlocal is_hot
+        if y[0] > 2:
+            is_hot = True
+        return p[0] * y
+
+    return odeint(rates, 1.0, T)[-1, 0] + 100 * is_hot
+
+
+class Logger:
+    def __init__(self, rate):
+        self.rate, self.seen = rate, {"peaks": []}
+
+    def rates(self, y, t):
+        if y[0] > 2:
+            self.seen["peaks"][:] = [1]
+        return self.rate * y
+
+
+def buffered(p):
+    rates = np.zeros(1)
+
+    def fill(y, t):
+        if t > 1:
+            rates[0] = 1
+        return rates
+
+    return odeint(fill, p[0], T)
+
+
+@pytest.mark.parametrize(
+    "function", [flagged, buffered, lambda p: odeint(Logger(p[0]).rates, 1.0, T)]
+)
+def test_rates_that_write_to_anything_are_refused(function):
+    with pytest.raises(ia.TraceError, match="keep something from one call to the next"):
+        graph_of(function, BOUNDS)
+
+
+@pytest.mark.parametrize(
+    "solve", [lambda g: quad(g, 0, 1)[0], lambda g: odeint(lambda y, t: g(t), 0, T)[-1, 0]]
+)
+def test_a_call_on_plain_data_may_keep_a_log(solve):
+    def function(p):
+        times = []
+
+        def integrand(t):
+            times.append(t)
+            return t * len(p)
+
+        return p[0] * solve(integrand) + len(times)
+
+    assert Program(graph_of(function, BOUNDS)).approximate(np.ones((2, 1))).item() == function(
+        [1, 1]
+    )
+
+
+def at_point(function, *point):
+    column = np.array(point, float)[:, None]
+    return [end.item() for end in Program(graph_of(function, BOUNDS)).enclose(column, column)]
+
+
+def test_truths_of_the_time_add_up_as_the_solver_has_them():
+    lo, hi, _ = at_point(
+        lambda p: quad(lambda t: (t > 0) + (t > 1), 0, p[0], points=[0.5])[0], 2, 1
+    )
+    assert lo <= 3 <= hi < lo + 1e-9
+    with pytest.raises(ia.TraceError, match="adds or inverts truths"):
+        at_point(
+            lambda p: solve_ivp(lambda t, y: [(t > 0) + (t > 1)], (0, 2), p[:1]).y[0, -1], 1, 1
+        )
+
+
+def test_a_nan_that_the_rates_never_read_does_not_set_off_a_guard():
+    def function(p):
+        def rates(y, t):
+            return -np.sqrt(p[0] - p[1]) * y if p[0] > p[1] else -y
+
+        end = odeint(rates, 1.0, [0, 1], **TIGHT)[-1, 0]
+        return 1e6 if np.isnan(end) else end
+
+    lo, hi, _ = at_point(function, 1, 2)
+    assert lo <= math.exp(-1) <= hi
+
+
+def early_part(p):
+    result = solve_ivp(lambda t, y: p[0] * y * y, (0, 1), [1.0], t_eval=[0.1], **TIGHT)
+    return result.y[0, 0] if result.success else 10.0
+
+
+def unused_root(p):
+    def rates(y, t):
+        late = math.sqrt(1 - p[0])
+        return p[1] if t < 5 else late
+
+    return odeint(rates, 0, [0, 1])[-1, 0]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        early_part,
+        unused_root,
+        lambda p: odeint(lambda y, t: -y, 1.0, [p[0], 1, 2], **TIGHT)[1, 0],
+        lambda p: solve_ivp(lambda t, y: -y, (0, 1), [1.0], t_eval=[p[0]], **TIGHT).y[0, 0],
+    ],
+)
+def test_no_value_is_proven_where_the_solver_fails_or_raises(function):
+    assert at_point(function, 0.7, 1)[2] >= DEFINED
+    assert at_point(function, 1.3, 1)[2] < DEFINED
 
 
 def test_a_wrong_number_of_rates_raises_the_solvers_own_error():
