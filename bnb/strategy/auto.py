@@ -29,7 +29,11 @@ from bnb.strategy.searches import start_searches
 
 def start_auto(run: Run) -> Solver:
     if run.problem.has_odes:  # no analysis of structure can see into an integration
-        return start_dense(run)
+        guards = None if run.all_minimizers else find_guards(run.problem)
+        if guards is None:
+            return start_dense(run)
+        lead = Guarded(run, guards, start_dense)
+        return with_plainer_rival(lead, start_dense, lambda _: defaults.DENSE_SHARE_BESIDE_GUARDS)
     chooser = Chooser()
 
     def start(run: Run) -> Solver:

@@ -187,10 +187,14 @@ def without_links(graph: Graph) -> Graph:
 
 
 def without_solutions(graph: Graph) -> Graph:
-    """The same graph, in which each read says nothing, and so costs nothing."""
+    """The same nodes, among which each read says nothing, and so costs next to nothing."""
+    if not has_odes(graph):
+        return graph
+    # A time is no chain. Each read keeps all its arguments, or different ones would be merged.
     args, reads = graph.args.copy(), graph.ops == _READ
-    args[reads, 0] = args[reads, 1]
-    return extract(replace(graph, args=args))
+    reads &= graph.ops[args[:, 0]] == _ENTRY
+    args[reads, :2] = args[reads, 1::-1]
+    return replace(graph, args=args)
 
 
 def opened(graph: Graph, calls: list[Call], with_levels: bool) -> tuple[Graph, Nodes]:

@@ -9,10 +9,19 @@ integrates, and puts an `ode_result(value, level)` in the place of each read.
 """
 
 import math
+from collections.abc import Sequence
 
-from intervalad.primitives.base import ENTIRE, PARTIAL, Primitive
+from intervalad.primitives.base import ENTIRE, PARTIAL, Primitive, Span
 
-ODE_ENTRY = Primitive(
+
+class _Entry(Primitive):
+    """A parameter that is defined nowhere may be one that the rates never use."""
+
+    def evaluate(self, args: Sequence[Span], levels: Sequence[float]) -> tuple[Span, float]:
+        return super().evaluate(args, [PARTIAL])
+
+
+ODE_ENTRY = _Entry(
     name="ode_entry",
     enclose=lambda chain, key, value: ENTIRE,
     partials=lambda result, chain, key, value: (0, 0, 0),

@@ -95,13 +95,15 @@ def _on_thin_routes(
 
 def check_against_plain(bound: BoundFunction, graph: Graph, recorder: Recorder) -> None:
     """Raise `TraceError` if the two differ beyond rounding at a point where both are finite."""
+    from intervalad.graph.odes import without_solutions  # `check_odes` sees to those
     from intervalad.sweeps.program import Program
 
+    graph = without_solutions(graph)
     rows, box, choices = len(graph.outputs), recorder.box, _choices(graph, recorder.builder)
     truths = list(recorder.branches | choices)
     count = max(POINTS, min(_CANDIDATES, _MOST_WORK // (len(graph) + 50 * bound.n)))
     points = sample_points(bound.n, box, 1 << count.bit_length() - 1)
-    program = Program(recorder.builder.finish(np.append(graph.outputs, truths)))
+    program = Program(without_solutions(recorder.builder.finish(np.append(graph.outputs, truths))))
     lo, hi, level = program.enclose(points, points)
 
     # Each arm and each path is worth a call, and so is a point where the tape is undefined.

@@ -7,7 +7,7 @@ import numpy as np
 from intervalad.graph.nodes import Graph
 from intervalad.primitives.base import DEFINED
 from intervalad.tracing.branches.sampling import sample_points
-from intervalad.tracing.check import plain_values
+from intervalad.tracing.check import check_against_plain, plain_values
 from intervalad.tracing.core.binding import BoundFunction
 from intervalad.tracing.core.recorder import Recorder
 from intervalad.tracing.core.source import definition, refusal
@@ -23,6 +23,8 @@ def check_against_solver(bound: BoundFunction, graph: Graph, recorder: Recorder)
     from intervalad.sweeps.program import Program
     from intervalad.sweeps.stages import Stages
 
+    with warnings.catch_warnings(action="ignore"):
+        check_against_plain(bound, graph, recorder)
     stages, (relative, absolute) = Stages(graph, Program), recorder.ode_tolerances
     points, n = sample_points(bound.n, recorder.box, _POINTS), bound.n
     lo, hi = stages.inputs(points, points)
@@ -36,7 +38,7 @@ def check_against_solver(bound: BoundFunction, graph: Graph, recorder: Recorder)
             recorder.ode_switch,
         )
     largest, widest = (
-        np.where(is_known, each[reads], 0.0).max(axis=0) for each in (abs(hi), hi - lo)
+        np.where(is_known, each[reads], 0.0).max(axis=0, initial=0.0) for each in (abs(hi), hi - lo)
     )
     # What magnifies our rounding errors, as chaos does, magnifies the solver's errors too.
     growth = _STEPS + widest / (1e-14 * largest + 1e-300)

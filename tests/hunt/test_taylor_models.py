@@ -49,7 +49,10 @@ def test_no_step_is_wrong_without_descent(simulate, seed, monkeypatch):
     data = simulate(rates, truth) + rng.normal(0, 0.05, 6)
 
     def f(p):
-        return loss(simulate(rates, p) - data, p)
+        states = simulate(rates, p)
+        if seed % 3 == 2:  # a second call, which is read at the same times
+            states = states * (1 - simulate(rates, p[::-1]))
+        return loss(states - data, p)
 
     options = {"all_minimizers": bool(rng.integers(2))}
     if seed % 4 == 1:

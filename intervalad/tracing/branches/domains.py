@@ -243,7 +243,7 @@ def _always_needed(pending: list[int]) -> set[int]:
         if (node := pending.pop()) not in needed:
             needed.add(node)
             name, args = recorder.parts(node)
-            pending += args[:1] if name in ("where", "ode_entry") else args
+            pending += args[:1] if name == "where" else args
     return needed
 
 

@@ -119,14 +119,20 @@ def _record_rates(
     unknowns = op("ode_read", float(label), np.arange(len(initial) + 1.0), -1.0)
     clock = op("minimum", op("maximum", unknowns[0], direction * span[0]), direction * span[1])
     leaves = [clock.node, *np.ravel(nodes_of(unknowns[1:], recorder)).tolist()]
-    before = recorder.stand_ins.snapshot(rates)
+    before = recorder.stand_ins.snapshot(rates, goes_on=True)
 
     def run() -> Nodes:
+        states = from_nodes(np.array(leaves[1:]))
         try:
-            found = rates(clock if direction > 0 else -clock, from_nodes(np.array(leaves[1:])))
+            found = rates(clock if direction > 0 else -clock, states)
         finally:
             if before.has_changed:  # a later path, or the code after the call, would see that
                 _refuse_memory()
+        if not np.array_equal(states.cells, from_nodes(np.array(leaves[1:])).cells):
+            refuse(
+                "its rates write into the array of states, which changes the solver's own",
+                "Make a new array, as in `y = np.maximum(y, 0)`.",
+            )
         if is_complex(found):
             refuse("its rates are complex", "Integrate the real and imaginary parts.")
         found = np.ravel(exact(as_array(found)))
@@ -140,7 +146,10 @@ def _record_rates(
         return np.asarray(nodes_of(found if direction > 0 else -found, recorder))
 
     branches, routes = set(recorder.branches), len(recorder.routes)
-    outputs = np.concatenate([initial, np.broadcast_to(explore(run), len(initial))])
+    try:
+        outputs = np.concatenate([initial, np.broadcast_to(explore(run), len(initial))])
+    finally:
+        recorder.stand_ins.watcher = None
     recorder.branches &= branches  # no point of the box decides those of the rates
     del recorder.routes[routes:]
     parameters = _parameters(recorder, outputs, leaves)

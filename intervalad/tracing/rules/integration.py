@@ -1,14 +1,17 @@
 """`odeint`, `solve_ivp` and `quad`. The tape holds the exact solution, which they approximate."""
 
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from intervalad.errors import TraceError
 from intervalad.tracing.branches.domains import only_where_defined
 from intervalad.tracing.core.operations import as_array, exact, nodes_of, op
 from intervalad.tracing.core.recorder import active, refuse
-from intervalad.tracing.core.values import Scalar, settled, varies
+from intervalad.tracing.core.values import Scalar, holds, settled, varies
 from intervalad.tracing.overloads.complex_numbers import writable
 from intervalad.tracing.overloads.dispatch import rule
 from intervalad.tracing.rules.equations import Rates, record_flow, solution_at
@@ -33,17 +36,19 @@ def _integrator(name: str) -> Callable[[Callable[..., Any]], None]:
 
     def register(record: Callable[..., Any]) -> None:
         def call(*args: Any, **options: Any) -> Any:
-            import scipy.integrate
-
-            def plain() -> Any:
-                given = {key: settled(value) for key, value in options.items()}
-                return writable(getattr(scipy.integrate, name)(*settled(args), **given))
-
-            recorder = active()
-            reach = recorder.stand_ins.snapshot(args, options)
-            if recorder.integration_refusal or not (reach.holds_variables or name == "quad"):
+            recorder, plain = active(), partial(_in_floats, name, *args, **options)
+            if recorder.integration_refusal:
                 return plain()
+            reach = recorder.stand_ins.snapshot(args, options)
             earlier, tolerances = recorder.refused, recorder.ode_tolerances
+            has_variables = reach.holds_variables
+            if not has_variables and (name != "quad" or recorder.met_chance):
+                try:
+                    return plain()
+                except TraceError:  # they were inside an object that is not opened
+                    if reach.has_changed:
+                        raise
+                recorder.refused, has_variables = earlier, True
             try:
                 return record(*args, **options)
             except _NoVariablesError as constant:
@@ -52,7 +57,7 @@ def _integrator(name: str) -> Callable[[Callable[..., Any]], None]:
                     _refuse_if_missed(constant.recorded, result[0], result[1], own)
                 return result
             except Exception:
-                if reach.holds_variables or reach.has_changed:
+                if has_variables or reach.has_changed:
                     recorder.failed_to_integrate = True
                     raise
             recorder.refused, recorder.ode_tolerances = earlier, tolerances
@@ -61,6 +66,31 @@ def _integrator(name: str) -> Callable[[Callable[..., Any]], None]:
         rule(name, "scipy.integrate", calls_back=True)(call)
 
     return register
+
+
+def _in_floats(name: str, *args: Any, **options: Any) -> Any:
+    """SciPy's own result, which is data only if the variables never meet the solver's numbers."""
+    import scipy.integrate
+
+    builder, sizes = active().builder, list[int]()
+    args = tuple(settled(arg) if holds(arg) else arg for arg in args)
+    options = {key: settled(value) if holds(value) else value for key, value in options.items()}
+    function, *rest = args or [options.pop("fun" if name == "solve_ivp" else "func")]
+
+    def watched(*given: Any) -> Any:
+        found = function(*given)
+        sizes[:] = sizes or [builder.size]
+        return found
+
+    result = getattr(scipy.integrate, name)(
+        watched if callable(function) else function, *rest, **options
+    )
+    if sizes and builder.size > sizes[0]:  # a test of the variables alone is made in the first call
+        refuse(
+            f"{name} compares a variable with its own times or states, in a call that has no rule",
+            "Leave out events, weights and infinite limits. Keep the variables in plain objects.",
+        )
+    return writable(result)
 
 
 def _refuse_if_missed(
@@ -127,7 +157,9 @@ def _odeint(
         raise ValueError("the times must be a sequence of one dimension")
     _check_order(times)
     states = _solve(rates, y0, times[0], times, rtol, atol)
-    return (states, _STATISTICS) if full_output else states
+    only_where_defined(states[-1])  # so the solver's success may be taken for granted
+    report = defaultdict(lambda: _STATISTICS, message="Integration successful.")
+    return (states, report) if full_output else states
 
 
 class _AtEnds:
@@ -157,17 +189,7 @@ class _AtEnds:
 
 
 class _Result(dict):
-    """Like SciPy's, its items are also attributes. Success needs a solution up to the end."""
-
-    last: Any
-
-    def __getitem__(self, name: str) -> Any:
-        if name in ("success", "status"):
-            only_where_defined(self.last)
-        return super().__getitem__(name)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default  # noqa: SIM401
+    """Like SciPy's, its items are also attributes."""
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -203,7 +225,7 @@ def _solve_ivp(
         flat: Any = np.ravel(as_array(times))
         if flow and not varies(flat):
             if not np.all((min(start, end) <= flat) & (flat <= max(start, end))):
-                raise ValueError("the times are not within t_span")
+                refuse("it reads a dense output outside t_span", "Widen t_span.")
             states = flow.at(flat.cells.real).T
         elif is_now:
             states = solution_at(rates, initial, start, flat)[0].T
@@ -221,7 +243,8 @@ def _solve_ivp(
         times, states = as_array(t_eval).copy(), at(t_eval, True)
     counts = dict.fromkeys(("nfev", "njev", "nlu", "message"), _STATISTICS)
     solution = at if dense_output else None
-    result = _Result(
+    only_where_defined(at(end, True))  # so the solver's success may be taken for granted
+    return _Result(
         t=times,
         y=states,
         sol=solution,
@@ -231,8 +254,6 @@ def _solve_ivp(
         success=True,
         **counts,
     )
-    result.last = at(end, True)
-    return result
 
 
 @_integrator("quad")

@@ -19,7 +19,7 @@ INERT = {float, int, bool, complex, str, bytes, type(None), np.float64, np.int64
 CONTAINERS = {list, tuple, dict, set, frozenset, deque, defaultdict, OrderedDict, Counter}
 NOT_USERS = {*sys.stdlib_module_names, *LIBRARIES, "intervalad"} - {"__main__"}
 # Classes of the standard library whose instances are nothing but their attributes.
-_RECORDS = (SimpleNamespace, argparse.Namespace, UserDict, UserList)
+RECORDS = (SimpleNamespace, argparse.Namespace, UserDict, UserList)
 
 
 def copy_array(array: Any, stand_ins: Any) -> Any:
@@ -109,7 +109,7 @@ def copy_class(cls: type, stand_ins: Any) -> type:
 def copy_object(value: Any, stand_ins: Any) -> Any:
     """An instance of the copy of its class, made without running any of the user's code."""
     cls: Any = type(value)
-    if cls not in _RECORDS and not _is_plain_class(cls):
+    if cls not in RECORDS and not _is_plain_class(cls):
         return _copy_named_tuple(value, stand_ins)
     builtin: Any = next(
         b for b in (tuple, list, dict, SimpleNamespace, object) if issubclass(cls, b)

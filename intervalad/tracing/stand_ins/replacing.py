@@ -61,8 +61,15 @@ class StandIns:
         self._namespaces: dict[int, tuple[dict[str, Any], set[str]]] = {}
         self._builtins = BUILTINS | {"__import__": self._import}
         self._depth = 0
+        self.watcher: Snapshot | None = None
 
     def __call__(self, value: Any) -> Any:
+        stand_in = self._stand_in(value)
+        if self.watcher is not None and not self._depth:  # as from a cache, or an import
+            self.watcher.add(stand_in)
+        return stand_in
+
+    def _stand_in(self, value: Any) -> Any:
         if type(value) is str and "%" in value:
             return Template(value)
         if type(value) in INERT:
@@ -153,9 +160,11 @@ class StandIns:
             return copy_class(value, self)
         return copy_object(value, self)
 
-    def snapshot(self, *values: Any) -> Snapshot:
-        """What these can reach, as it is now."""
-        return Snapshot(*values)
+    def snapshot(self, *values: Any, goes_on: bool = False) -> Snapshot:
+        """What these can reach. If it `goes_on`, it takes in each stand-in that is handed out."""
+        snapshot = Snapshot(*values)
+        self.watcher = snapshot if goes_on else self.watcher
+        return snapshot
 
     def namespace(self, original: dict[str, Any], names: Any) -> dict[str, Any]:
         """The one copy of a module's globals, with at least the given names replaced."""

@@ -1,17 +1,17 @@
 """What some of the user's functions can reach, to tell whether a call has written to any of it."""
 
-from collections import deque
+from collections import ChainMap, deque
 from contextlib import suppress
 from functools import partial
 from operator import is_
-from types import CellType, FunctionType, MemberDescriptorType, MethodType, SimpleNamespace
+from types import BuiltinMethodType, CellType, FunctionType, MemberDescriptorType, MethodType
 from typing import Any
 
 import numpy as np
 
 from intervalad.tracing.core.source import survey
 from intervalad.tracing.core.values import Array, Scalar, Traced, varies
-from intervalad.tracing.stand_ins.copies import NOT_USERS
+from intervalad.tracing.stand_ins.copies import NOT_USERS, RECORDS
 from intervalad.tracing.stand_ins.libraries import NUMERIC, Module, module_of
 
 _NUMBERS = {float, int, bool, str, type(None), np.float64}
@@ -21,25 +21,38 @@ class Snapshot:
     """The contents of each container, object and array. A library's own objects are not opened."""
 
     def __init__(self, *roots: Any) -> None:
-        self._contents: list[tuple[Any, frozenset[str], list[Any], bytes]] = []
-        self.holds_variables = False
-        seen, pending = set[int](), [(root, frozenset[str]()) for root in roots]
+        self._contents: dict[int, tuple[Any, frozenset[str], list[Any], bytes]] = {}
+        self._names = frozenset[str]()  # all that the functions use, which may be a module's
+        self._is_adding = self.holds_variables = False
+        self.add(roots)
+
+    def add(self, root: Any) -> None:
+        """Take in what is new to it."""
+        if self._is_adding:  # reading a module's member hands out a stand-in
+            return
+        self._is_adding, pending = True, [root]
         while pending:
-            value, names = pending.pop()
-            if id(value) in seen and type(value) is not Module:
-                continue
-            seen.add(id(value))
-            names = survey(value.__code__)[0] if type(value) is FunctionType else names
-            parts = _parts(value, names)
-            self._contents.append((value, names, parts, _bytes(value)))
-            self.holds_variables |= isinstance(value, Traced) and varies(value)
-            inner = (part for part in parts if type(part) not in _NUMBERS)
-            is_module = type(value) is Module  # modules may import each other
-            pending += [(p, names) for p in inner if not (is_module and id(p) in seen)]
+            while pending:
+                if id(value := pending.pop()) not in self._contents:
+                    pending += self._open(value)
+            for value, names, *_ in list(self._contents.values()):
+                if type(value) is Module and names != self._names:
+                    pending += self._open(value)
+        self._is_adding = False
+
+    def _open(self, value: Any) -> list[Any]:
+        names = self._names
+        if type(value) is FunctionType:
+            names = survey(value.__code__)[0]
+            self._names |= names
+        parts = _parts(value, names)
+        self._contents[id(value)] = value, names, parts, _bytes(value)
+        self.holds_variables |= isinstance(value, Traced) and varies(value)
+        return [part for part in parts if type(part) not in _NUMBERS]
 
     @property
     def has_changed(self) -> bool:
-        for value, names, before, data in self._contents:
+        for value, names, before, data in list(self._contents.values()):
             now = _parts(value, names)
             if len(now) != len(before) or not all(map(is_, now, before)) or _bytes(value) != data:
                 return True
@@ -47,13 +60,23 @@ class Snapshot:
 
 
 def _bytes(value: Any) -> bytes:
+    if _is_table(value):
+        cells = value.to_numpy()
+        data = repr(cells.tolist()).encode() if cells.dtype == object else cells.tobytes()
+        return repr(cells.shape).encode() + data
     cells = value.cells if type(value) is Array else value
     return cells.tobytes() if type(cells) is np.ndarray else b""
 
 
+def _is_table(value: Any) -> bool:
+    return module_of(value).startswith("pandas") and type(value).__name__ in ("Series", "DataFrame")
+
+
 def _is_users(value: Any) -> bool:
     package = module_of(value).partition(".")[0]
-    return package not in (*NOT_USERS, *NUMERIC, "intervalad") or type(value) is SimpleNamespace
+    return package not in (*NOT_USERS, *NUMERIC, "intervalad") or isinstance(
+        value, (*RECORDS, ChainMap)
+    )
 
 
 def _parts(value: Any, names: frozenset[str]) -> list[Any]:
@@ -70,6 +93,15 @@ def _parts(value: Any, names: frozenset[str]) -> list[Any]:
             parts.append(value.cell_contents)
     elif type(value) is MethodType:
         return [value.__func__, value.__self__]
+    elif type(value) is BuiltinMethodType:
+        return [value.__self__]
+    elif type(value) in (staticmethod, classmethod):
+        return [value.__func__]
+    elif type(value) is property:
+        return [value.fget, value.fset]
+    elif _is_table(value):  # a number in a table of objects may be boxed afresh at each reading
+        cells = value.to_numpy()
+        return [c for c in cells.flat if isinstance(c, Traced)] if cells.dtype == object else []
     elif type(value) is partial:
         return [value.func, value.args, value.keywords]
     elif type(value) is FunctionType:

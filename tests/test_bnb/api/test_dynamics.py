@@ -96,6 +96,28 @@ def test_times_that_scipy_would_refuse_are_left_out():
     assert result.lower <= 1 <= result.upper
 
 
+def decayed(rate, initial):
+    return odeint(lambda y, t: -rate * y, initial, [0, 1], rtol=1e-10)[-1, 0]
+
+
+def test_two_solutions_at_one_time_are_not_taken_for_one():
+    result = bnb.minimize(lambda p: decayed(p[0], 1.0) * decayed(2 * p[0], -1.0), [(0, 1)])
+    assert result.lower <= -1 <= result.upper
+    limit = {"type": "ineq", "fun": lambda p: -decayed(p[0], 1.0) * decayed(2 * p[0], -1.0) - 0.5}
+    result = bnb.maximize(lambda p: p[0], [(0, 1)], constraints=limit)
+    assert result.lower <= mp.log(2) / 3 <= result.upper
+
+
+def test_a_guard_on_the_solution_acts_as_a_constraint():
+    def guarded(p):
+        end = decayed(p[0], 1.0)
+        return np.inf if end < 0.5 else end
+
+    result = bnb.minimize(guarded, [(0, 3)], max_boxes=5000)
+    assert result.certified
+    assert result.lower <= 0.5 <= result.upper
+
+
 def test_a_stiff_equation_ends_and_says_so():
     def robertson(p):
         def rates(y, t):

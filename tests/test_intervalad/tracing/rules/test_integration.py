@@ -1,15 +1,18 @@
 """`odeint`, `solve_ivp` and `quad` record as people call them, or are refused by name."""
 
+import argparse
 import math
 import pickle
+from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, special
 from scipy.integrate import odeint, quad, solve_ivp
 
 import intervalad as ia
-from intervalad.engine import DEFINED, Program, has_odes
+from intervalad.engine import DEFINED, PARTIAL, Program, has_odes, without_solutions
 from tests.taylor_models import graph_of
 
 T = np.linspace(0, 2, 5)
@@ -49,7 +52,17 @@ def in_columns(p):
     return solve_ivp(lambda t, y: -p[0] * y[::-1, :], (0, 1), p, vectorized=True, **TIGHT).y[:, -1]
 
 
+def in_objects(p):
+    options, forcing = argparse.Namespace(rate=p[0]), np.poly1d([1, 2])
+    states, report = odeint(
+        lambda y, t: forcing(t) - options.rate * y, 1, T, full_output=True, **TIGHT
+    )
+    return states if report["message"] == "Integration successful." else 1e9
+
+
 CALLS = {
+    "in objects": in_objects,
+    "an unused solution": lambda p: (odeint(lambda y, t: -p[0] * y, 1, T), p[1])[1],
     "time first": lambda p: odeint(swing, [1, p[1]], T, (p[0],), tfirst=True, **TIGHT),
     "full output": lambda p: odeint(filled, [1, 0], T, (p,), full_output=True, **TIGHT)[0],
     "moving times": lambda p: odeint(lambda y, t: t - p[0] * y, 1, T * p[1] + p[0], **TIGHT),
@@ -229,6 +242,8 @@ def test_a_nan_that_the_rates_never_read_does_not_set_off_a_guard():
 
     lo, hi, _ = at_point(function, 1, 2)
     assert lo <= math.exp(-1) <= hi
+    point, graph = np.array([[1.0], [2.0]]), without_solutions(graph_of(function, BOUNDS))
+    assert Program(graph).enclose(point, point).level.item() == PARTIAL
 
 
 def early_part(p):
@@ -244,9 +259,15 @@ def unused_root(p):
     return odeint(rates, 0, [0, 1])[-1, 0]
 
 
+def guarded_early_part(p):
+    states = odeint(lambda y, t: p[0] * y * y, 1.0, [0, 0.1, 1], **TIGHT)
+    return 10.0 if np.isnan(states).any() else states[1, 0]
+
+
 @pytest.mark.parametrize(
     "function",
     [
+        guarded_early_part,
         early_part,
         unused_root,
         lambda p: odeint(lambda y, t: -y, 1.0, [p[0], 1, 2], **TIGHT)[1, 0],
@@ -256,6 +277,71 @@ def unused_root(p):
 def test_no_value_is_proven_where_the_solver_fails_or_raises(function):
     assert at_point(function, 0.7, 1)[2] >= DEFINED
     assert at_point(function, 1.3, 1)[2] < DEFINED
+
+
+def clipping(t, y):
+    y[y < 0] = 0
+    return [-1.0]
+
+
+def marking(make, mark):
+    def function(p):
+        state = make()
+
+        def rates(y, t):
+            if y[0] > 2:
+                mark(state)
+            return p[0] * y
+
+        return odeint(rates, 1.0, T)
+
+    return function
+
+
+class Switch:
+    @staticmethod
+    def press():
+        global is_pressed
+        is_pressed = True
+
+
+@cache
+def settings():
+    return {}
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        marking(lambda: pd.Series({"hot": 0}), lambda series: series.__setitem__("hot", 1)),
+        marking(argparse.Namespace, lambda options: setattr(options, "hot", True)),
+        marking(lambda: [].append, lambda add: add(1)),
+        marking(lambda: Switch, lambda kind: kind.press()),
+        marking(lambda: None, lambda _: settings().update(hot=True)),
+        lambda p: solve_ivp(clipping, (0, 1), p[:1]).y[0, -1],
+    ],
+)
+def test_a_hidden_write_is_refused(function):
+    with pytest.raises(ia.TraceError, match=r"keep something|write into the array of states"):
+        graph_of(function, BOUNDS)
+
+
+def test_scipys_own_steps_never_branch_on_a_variable():
+    def function(p):
+        return solve_ivp(
+            lambda t, y: [1.0 if t < p[0] else 0.0], (0, 1), [0.0], events=lambda t, y: y[0] - 5
+        ).y[0, -1]
+
+    with pytest.raises(ia.TraceError, match="events"):
+        graph_of(function, [(0.5, 0.52)])
+
+
+def test_a_function_with_an_equation_keeps_the_check_for_undefined_values():
+    def function(p):
+        return np.exp(-1 / np.maximum(p[0] - 1, 0)) + odeint(lambda y, t: -p[1] * y, 1.0, T)[-1, 0]
+
+    with pytest.raises(ia.TraceError, match="its tape is undefined"):
+        graph_of(function, BOUNDS)
 
 
 def test_a_wrong_number_of_rates_raises_the_solvers_own_error():
