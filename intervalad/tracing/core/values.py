@@ -48,8 +48,9 @@ class Traced:
 
     @shape.setter
     def shape(self, shape: Any) -> None:
-        view = self.cells.view()
-        view.shape = shape
+        view = self.cells.reshape(shape)
+        if view.size and not np.may_share_memory(view, self.cells):
+            raise AttributeError("this shape needs a copy, so use reshape")
         self.cells = view
 
     @property

@@ -106,8 +106,10 @@ def _log(x: Any, base: Any = None) -> Any:
 
 
 # These go by operators and special methods, which traced values have.
-for _name in ("floor", "ceil", "trunc", "prod", "factorial", "comb"):
+for _name in ("trunc", "prod", "factorial", "comb"):
     rule(_name, "math")(getattr(math, _name))
+for _whole in (math.floor, math.ceil):  # these take an array wherever `float` does
+    rule(_whole.__name__, "math")(lambda x, f=_whole: f(_as_float(x) if type(x) is Array else x))
 rule("hypot", "math")(lambda *parts: native(np.linalg.norm(as_array(parts))))
 rule("dist", "math")(lambda p, q: native(np.linalg.norm(exact(p) - exact(q))))
 rule("modf", "math")(lambda x: tuple(map(native, np.modf(_as_float(x)))))
