@@ -1,78 +1,28 @@
-"""Hand a recorded problem to MAiNGO or SCIP, in a child process, as both can crash or hang."""
+"""Hand a problem to MAiNGO or SCIP, with their default settings, in each of its formulations."""
 
 import math
-import multiprocessing
-import operator
-import os
+import threading
 import time
-from typing import NamedTuple
+from pathlib import Path
 
-TOLERANCE = 1e-6
-ARITHMETIC = {
-    "add": operator.add,
-    "sub": operator.sub,
-    "mul": operator.mul,
-    "div": operator.truediv,
-    "neg": operator.neg,
-}
+from examples.benchmarks.formulations import ARITHMETIC
+from examples.benchmarks.timing import TOLERANCE, Outcome, end_process_after
 
-
-class Model(NamedTuple):
-    """A tape as plain lists. A step is a float, or an operation's name and its argument nodes."""
-
-    bounds: list
-    integer: list
-    steps: list
-    outputs: list
-    allowed: list
-
-
-class Outcome(NamedTuple):
-    """`state` is "solved", "unfinished" or "error"."""
-
-    state: str
-    seconds: float
-    lower: float = -math.inf
-    upper: float = math.inf
-
-
-def read_model(f, bounds, constraints=(), integrality=None):
-    """The expression as written, with equal parts merged but none of our rewrites."""
-    from bnb.reading.statement import Statement
-    from intervalad.engine import OP_NAMES, fold_constants
-
-    problem = Statement(f, bounds, (), 1.0, None, constraints, integrality).problem
-    graph = fold_constants(problem.graph)
-    rows = list(zip(graph.ops, graph.args.tolist(), graph.constants.tolist(), strict=True))
-    steps = [
-        sum(ends) / 2
-        if OP_NAMES[op] == "constant"
-        else (OP_NAMES[op], *(a for a in args if a >= 0))
-        for op, args, ends in rows[problem.n :]
-    ]
-    return Model(
-        list(zip(problem.lo[:, 0].tolist(), problem.hi[:, 0].tolist(), strict=True)),
-        problem.is_integer.tolist(),
-        steps,
-        graph.outputs.tolist(),
-        list(zip(*(end.tolist() for end in problem.allowed), strict=True)),
-    )
-
-
-def replay(model, variables, operations):
-    """The objective and the constraints in a peer's expressions."""
-    nodes = list(variables)
-    for step in model.steps:
-        is_number = isinstance(step, float)
-        nodes.append(step if is_number else operations[step[0]](*(nodes[k] for k in step[1:])))
-    return [nodes[k] for k in model.outputs]
+_SHORTEST_LIMIT = 0.2  # seconds; leaves room for the noise that the best of three runs removes
 
 
 def solve_with_maingo(model, limit):
     import maingopy as mg
 
     same = "sqrt exp log sin cos tan sinh cosh tanh erf erfc".split()  # noqa: SIM905
-    operations = ARITHMETIC | {name: getattr(mg, name) for name in same}
+    # maingopy's operators round a Python float to single precision, but keep an FFVar's digits.
+    operations = {
+        name: lambda *args, apply=apply: apply(
+            *(mg.FFVar(a) if isinstance(a, float) else a for a in args)
+        )
+        for name, apply in ARITHMETIC.items()
+    }
+    operations |= {name: getattr(mg, name) for name in same}
     operations |= {"square": mg.sqr, "abs": mg.fabs, "maximum": mg.max, "minimum": mg.min}
     operations |= {"arctan": mg.atan, "power": mg.pow, "pown": lambda x, k: mg.pow(x, int(k))}
 
@@ -80,18 +30,18 @@ def solve_with_maingo(model, limit):
         def get_variables(self):
             return [
                 mg.OptimizationVariable(
-                    mg.Bounds(*ends), mg.VT_INTEGER if whole else mg.VT_CONTINUOUS
+                    mg.Bounds(*ends), mg.VT_INTEGER if is_integer else mg.VT_CONTINUOUS
                 )
-                for ends, whole in zip(model.bounds, model.integer, strict=True)
+                for ends, is_integer in zip(model.bounds, model.integer, strict=True)
             ]
 
         def evaluate(self, variables):
             result = mg.EvaluationContainer()
-            result.objective, *values = replay(model, variables, operations)
-            rows = list(zip(values, model.allowed, strict=True))
-            result.eq = [value - lo for value, (lo, hi) in rows if lo == hi]
-            result.ineq = [lo - value for value, (lo, hi) in rows if -math.inf < lo < hi] + [
-                value - hi for value, (lo, hi) in rows if lo < hi < math.inf
+            result.objective, *values = model.replay(variables, operations)
+            rows, minus = list(zip(values, model.allowed, strict=True)), operations["sub"]
+            result.eq = [minus(value, lo) for value, (lo, hi) in rows if lo == hi]
+            result.ineq = [minus(lo, value) for value, (lo, hi) in rows if -math.inf < lo < hi] + [
+                minus(value, hi) for value, (lo, hi) in rows if lo < hi < math.inf
             ]
             return result
 
@@ -100,82 +50,114 @@ def solve_with_maingo(model, limit):
     options = {"epsilonA": TOLERANCE, "epsilonR": TOLERANCE, "maxTime": math.ceil(limit)}
     for name, value in (options | {"loggingDestination": 0, "writeResultFile": 0}).items():
         solver.set_option(name, value)
-    start = time.perf_counter()
+    end_process_after(limit + 0.2)  # MAiNGO takes no limit below 10 s
+    began = time.process_time()
     status = solver.solve()
-    seconds = time.perf_counter() - start
-    if status != mg.GLOBALLY_OPTIMAL:
-        return Outcome("unfinished", seconds)
-    return Outcome("solved", seconds, solver.get_final_LBD(), solver.get_objective_value())
+    seconds = time.process_time() - began
+    if status not in (mg.GLOBALLY_OPTIMAL, mg.FEASIBLE_POINT):
+        return Outcome("infeasible" if status == mg.INFEASIBLE else "unfinished", seconds)
+    return Outcome(
+        "solved" if status == mg.GLOBALLY_OPTIMAL else "unfinished",
+        seconds,
+        solver.get_final_LBD(),
+        solver.get_objective_value(),
+        list(solver.get_solution_point()),
+    )
 
 
 def solve_with_scip(model, limit):
+    """`model` may also be the path of an .nl file, which SCIP then reads by itself."""
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    if isinstance(model, Path):
+        solver.readProblem(str(model))
+        variables = solver.getVars()
+    else:
+        variables = _state_for_scip(solver, model)
+    solver.setParams({"limits/gap": TOLERANCE, "limits/absgap": TOLERANCE})
+    seconds, status = _optimize_within(solver, limit), solver.getStatus()
+    ends = [solver.getDualbound(), solver.getPrimalbound()]
+    ends = [end * math.inf if solver.isInfinity(abs(end)) else end for end in ends]
+    lower, upper = ends if solver.getObjectiveSense() == "minimize" else ends[::-1]
+    point = [solver.getVal(variable) for variable in variables] if solver.getNSols() else None
+    names = {"optimal": "solved", "gaplimit": "solved", "userinterrupt": "unfinished"}
+    return Outcome(names.get(status, status), seconds, lower, upper, point)
+
+
+def _optimize_within(solver, limit):
+    """The CPU seconds used. SCIP's own CPU clock would slow it, by a system call at each look."""
+
+    def watch():
+        while not done.wait(max(began + limit - time.process_time(), 0.02)):
+            if time.process_time() - began > limit:
+                solver.interruptSolve()
+
+    done, watcher = threading.Event(), threading.Thread(target=watch)
+    end_process_after(limit + 1)
+    began = time.process_time()
+    watcher.start()
+    try:
+        solver.optimizeNogil()
+        return time.process_time() - began
+    finally:
+        done.set()
+        watcher.join()
+
+
+def _state_for_scip(solver, model):
     import pyscipopt as scip
+
+    # Linear parts stay polynomials, so that SCIP sees linear rows. The rest becomes general
+    # expressions, in which products and powers of sums are not expanded.
+    general = scip.scip.buildGenExprObj
+
+    def multiply(x, y):
+        return x * y if float in (type(x), type(y)) else general(x) * general(y)
 
     def power(x, y):
         if isinstance(y, float):
-            return x**y
+            return general(x) ** y
         return scip.exp(y * (math.log(x) if isinstance(x, float) else scip.log(x)))
 
     operations = ARITHMETIC | {n: getattr(scip, n) for n in ("sqrt", "exp", "log", "sin", "cos")}
-    operations |= {"square": lambda x: x**2, "abs": abs, "power": power, "pown": power}
+    operations |= {"mul": multiply, "square": lambda x: power(x, 2.0), "abs": abs}
+    operations |= dict.fromkeys(("power", "pow", "pown"), power)
     operations["maximum"] = lambda x, y: (x + y + abs(x - y)) / 2
     operations["minimum"] = lambda x, y: (x + y - abs(x - y)) / 2
     operations["tanh"] = lambda x: 1 - 2 / (scip.exp(2 * x) + 1)
-    solver = scip.Model()
-    solver.hideOutput()
+
+    def finite(ends):
+        return [None if solver.isInfinity(abs(end)) else end for end in ends]
+
     variables = [
-        # As general expressions, powers of sums are not expanded.
-        scip.scip.buildGenExprObj(solver.addVar(lb=lo, ub=hi, vtype="I" if whole else "C"))
-        for (lo, hi), whole in zip(model.bounds, model.integer, strict=True)
+        solver.addVar("", "I" if is_integer else "C", *finite(ends))
+        for ends, is_integer in zip(model.bounds, model.integer, strict=True)
     ]
-    objective, *values = replay(model, variables, operations)
-    height = solver.addVar(lb=None)
-    solver.addCons(objective - height <= 0)
-    for value, (lo, hi) in zip(values, model.allowed, strict=True):
-        ends = (end if math.isfinite(end) else None for end in (lo, hi))
-        solver.addCons(scip.scip.ExprCons(value, *ends))
-    solver.setObjective(height)
-    solver.setParams({"limits/gap": TOLERANCE, "limits/absgap": TOLERANCE, "limits/time": limit})
-    start = time.perf_counter()
-    solver.optimize()
-    seconds = time.perf_counter() - start
-    if solver.getStatus() not in ("optimal", "gaplimit"):
-        return Outcome("unfinished", seconds)
-    return Outcome("solved", seconds, solver.getDualbound(), solver.getPrimalbound())
+    objective, *values = model.replay(variables, operations)
+    for value, ends in zip(values, model.allowed, strict=True):
+        solver.addCons(scip.scip.ExprCons(value + 0.0, *finite(ends)))
+    if not isinstance(objective, scip.Expr):  # SCIP takes only a linear objective
+        height = solver.addVar(lb=None)
+        solver.addCons(objective - height <= 0)
+        objective = height
+    solver.setObjective(objective)
+    return variables
 
 
 PEERS = {"MAiNGO": solve_with_maingo, "SCIP": solve_with_scip}
 
 
-def fastest(solve):
-    """The best of three runs, or one run if it is long."""
-    outcomes = [solve()]
-    while len(outcomes) < 3 and outcomes[0].seconds < 1:
-        outcomes.append(solve())
-    return min(outcomes, key=lambda outcome: outcome.seconds)
+def try_each(child, peer, formulations, limit, judge):
+    """A peer's outcome on each formulation, as `judge` rates it, with the best first.
 
-
-def run_peer(name, model, limit):
-    """A crash is an error, and a hang is unfinished. Both count as the whole limit."""
-    context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_serve, args=(name, model, limit, sender))
-    child.start()
-    sender.close()
-    try:
-        outcome = receiver.recv() if receiver.poll(limit + 5) else Outcome("unfinished", limit)
-    except EOFError:
-        outcome = Outcome("error", limit)
-    finally:
-        child.kill()
-        child.join()
-    if outcome.state == "solved" and outcome.seconds <= limit:
-        return outcome
-    return Outcome("error" if outcome.state == "error" else "unfinished", limit)
-
-
-def _serve(name, model, limit, sender):
-    silence = os.open(os.devnull, os.O_WRONLY)
-    os.dup2(silence, 1)
-    os.dup2(silence, 2)
-    sender.send(fastest(lambda: PEERS[name](model, limit)))
+    Once one is solved, the later ones get only the time in which they could beat it.
+    """
+    outcomes = []
+    for name, model in formulations.items():
+        outcome = judge(child.run(PEERS[peer], model, limit)._replace(formulation=name))
+        outcomes.append(outcome)
+        if outcome.solved:
+            limit = min(limit, max(outcome.seconds, _SHORTEST_LIMIT))
+    return sorted(outcomes, key=lambda o: (0, o.seconds) if o.solved else (1, o.upper - o.lower))

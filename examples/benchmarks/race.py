@@ -1,27 +1,38 @@
-"""Race `bnb.minimize` against MAiNGO and SCIP, on one core and with one stopping rule.
+"""Race `bnb.minimize` against MAiNGO and SCIP on NIST's fits and on test functions.
 
-    python -m examples.benchmarks.race                    # everything: half an hour
-    python -m examples.benchmarks.race dense kowalik      # groups and single problems
-    python -m examples.benchmarks.race --alone --plot race.png
+    python -m examples.benchmarks.race nist standard --save race.json
+    python -m examples.benchmarks.race kowalik Thurber --time-limit 30
 
-Our time is the whole call, recording included. A peer's time is its solve alone.
+docs/performance.md gives the method. The exit status is 1 if one of our brackets misses.
 """
 
 import argparse
 import importlib.util
-import os
-import statistics
-import time
+import math
+from contextlib import ExitStack, closing
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
-import bnb
-from examples.benchmarks import constrained, fresh, problems
-from examples.benchmarks.peers import PEERS, Outcome, fastest, read_model, run_peer
+import numpy as np
 
-FLOOR = 0.02  # seconds; any time below this meets the target
-SLOW_PEER = 0.1
-N_DENSE = 16
+import bnb
+from bnb.reading.statement import Statement
+from examples.benchmarks import constrained, curve_fits, fresh, problems, scores
+from examples.benchmarks.formulations import read_model, reformulations
+from examples.benchmarks.peers import PEERS, try_each
+from examples.benchmarks.timing import Child, time_bnb
+
+# How near a solver's point must come to the minimum, relative to max(1, |minimum|). It is a hundred
+# times the gap, since a peer may violate each row of a reformulation by its own tolerance.
+ACCURACY = 1e-4
+TITLES = {
+    "nist": "NIST fits",
+    "standard": "Test functions",
+    "large": "Large test functions",
+    "constrained": "Constrained problems",
+    "fresh": "Model-written problems",
+}
 
 
 class Entry(NamedTuple):
@@ -31,29 +42,36 @@ class Entry(NamedTuple):
     arguments: dict
     digits: float = 1e-9  # the relative precision of `minimum`
 
+    def value_at(self, outcome):
+        """The objective as written, in floats, at a solver's point."""
+        if outcome.point is None:
+            return math.inf
+        point = np.clip(outcome.point[: len(self.bounds)], *np.transpose(self.bounds))
+        with np.errstate(all="ignore"):
+            return float(self.f(point))
 
-class Row(NamedTuple):
-    name: str
-    group: str
-    outcomes: dict
 
-    @property
-    def ours(self):
-        return self.outcomes["bnb"].seconds
+def nist_entry(name):
+    """Where the certified minimum is below 1, the residuals are scaled to bring it to 1 or more.
 
-    @property
-    def theirs(self):
-        return min(self.outcomes[name].seconds for name in PEERS)
+    Otherwise the absolute tolerances would pass a poor fit: Lanczos3's minimum is 1.6e-8.
+    """
+    case = curve_fits.reference(name)
+    scale = 10.0 ** max(0, math.ceil(-math.log10(case.minimum) / 2))
+
+    def squares(b):
+        residuals = case.y - case.model(case.x, *b)
+        return np.sum((residuals if scale == 1 else scale * residuals) ** 2)
+
+    return Entry(squares, case.bounds.T.tolist(), case.minimum * scale**2, {})
 
 
 def catalogue():
     """For each problem, its group and a function that loads it."""
-    found = {}
-    for k, (name, problem) in enumerate((problems.SUITE | problems.LARGE).items()):
-        group = "dense" if k < N_DENSE else "structured" if name in problems.SUITE else "large"
-        found[name] = group, partial(Entry, *problem, problems.MINIMA[name], {})
-    for name in problems.NIST_MODELS:
-        found[name] = "nist", lambda name=name: Entry(*problems.nist_fit(name), {})
+    found = {name: ("nist", partial(nist_entry, name)) for name in curve_fits.MODELS}
+    for group, members in {"standard": problems.SUITE, "large": problems.LARGE}.items():
+        for name, problem in members.items():
+            found[name] = group, partial(Entry, *problem, problems.MINIMA[name], {})
     for name in constrained.CORE:
         f, bounds, arguments = constrained.CONSTRAINED[name]
         entry = partial(Entry, f, bounds, constrained.MINIMA[name], arguments, digits=5e-6)
@@ -63,107 +81,78 @@ def catalogue():
     return found
 
 
-def run_bnb(entry, limit):
-    start = time.perf_counter()
-    result = bnb.minimize(entry.f, entry.bounds, atol=1e-6, max_time=limit, **entry.arguments)
-    seconds = time.perf_counter() - start
-    if not result.certified:
-        return Outcome("unfinished", limit, result.lower, result.upper)
-    return Outcome("solved", seconds, result.lower, result.upper)
+def solve_with_bnb(name, limit):
+    entry = catalogue()[name][1]()
+    return time_bnb(bnb.minimize, entry.f, entry.bounds, limit=limit, **entry.arguments)
 
 
-def misses(outcome, entry, ours):
-    """Whether a bracket excludes the reference minimum or, without one, our proven bracket."""
-    if entry.minimum is None:
-        return outcome.lower > ours.upper or outcome.upper < ours.lower
-    slack = entry.digits * abs(entry.minimum)
-    return outcome.lower > entry.minimum + slack or outcome.upper < entry.minimum - slack
+def judged(outcome, entry, minimum):
+    """For every solver alike, a closed gap counts only with a point that is at the minimum."""
+    is_near = abs(entry.value_at(outcome) - minimum) <= ACCURACY * max(1, abs(minimum))
+    return outcome._replace(status="off minimum") if outcome.solved and not is_near else outcome
 
 
-def race(name, group, entry, options):
-    run_bnb(entry, min(options.limit, 1))  # compiles the kernels that this problem needs
-    outcomes = {"bnb": fastest(partial(run_bnb, entry, options.limit))}
-    if not options.alone:
-        model = read_model(entry.f, entry.bounds, **entry.arguments)
-        outcomes |= {peer: run_peer(peer, model, options.limit) for peer in PEERS}
-    row, cells = Row(name, group, outcomes), [f"`{name}`", len(entry.bounds)]
-    for outcome in outcomes.values():
-        text = {"solved": f"{outcome.seconds:.2g}", "unfinished": "-"}.get(outcome.state, "error")
-        cells.append(text + " (missed)" * misses(outcome, entry, outcomes["bnb"]))
-    if not options.alone:
-        ratio = row.theirs / row.ours
-        cells.append(f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.2g}")
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    return row
+def is_refuted(ours, theirs, entry):
+    """Whether our bracket misses the reference, or lies above the value at a peer's point."""
+    if entry.minimum is not None:
+        slack = entry.digits * abs(entry.minimum)
+        if not ours.lower - slack <= entry.minimum <= ours.upper + slack:
+            return True
+    if entry.arguments:  # a peer's point meets the constraints only to its tolerance
+        return False
+    values = [entry.value_at(outcome) for outcome in theirs]
+    return any(value + 1e-12 * max(1, abs(value)) < ours.lower for value in values)  # float error
 
 
-def summarise(rows):
-    for groups in (["dense"], ["dense", "structured"], ["nist"], ["constrained"], ["fresh"]):
-        ratios = [r.theirs / r.ours for r in rows if r.group in groups and r.theirs > SLOW_PEER]
-        if ratios and all(any(r.group == group for r in rows) for group in groups):
-            print(
-                f"{' and '.join(groups)}: {statistics.geometric_mean(ratios):.0f} times as fast in "
-                f"the geometric mean of the {len(ratios)} where both peers need over {SLOW_PEER} s"
-            )
-    behind = [row for row in rows if row.ours > row.theirs]
-    print("A peer is ahead on:", ", ".join(row.name for row in behind) or "none")
-    print(
-        f"and we need over {FLOOR} s on:",
-        ", ".join(r.name for r in behind if r.ours > FLOOR) or "none",
-    )
+def race(name, group, entry, children, limit):
+    ours = children["bnb"].run(solve_with_bnb, name, limit)
+    minimum = entry.minimum
+    if minimum is None:
+        minimum = ours.upper
+    judge = partial(judged, entry=entry, minimum=minimum)
+    given = {"constraints": (), "integrality": None} | entry.arguments
+    model = read_model(Statement(entry.f, entry.bounds, (), 1.0, None, **given).problem)
+    formulations = {"as written": model} | reformulations(model)
+    theirs = {
+        peer: try_each(children[peer], peer, formulations, limit, judge)
+        for peer in PEERS
+        if peer in children
+    }
+    refuted = is_refuted(ours, [outcome for tried in theirs.values() for outcome in tried], entry)
+    return scores.Row(name, [TITLES[group]], limit, {"bnb": [judge(ours)]} | theirs, refuted)
 
 
-def plot(rows, path, limit):
-    import matplotlib.pyplot as plt
-
-    _, axes = plt.subplots(figsize=(7, 4), layout="constrained")
-    for solver in rows[0].outcomes:
-        outcomes = [row.outcomes[solver] for row in rows]
-        times = sorted(outcome.seconds for outcome in outcomes if outcome.state == "solved")
-        axes.step(
-            [*times, limit], [*range(1, len(times) + 1), len(times)], where="post", label=solver
-        )
-    axes.set(xscale="log", xlabel="seconds allowed for each", ylim=(0, len(rows) + 1))
-    axes.set_ylabel(f"problems solved, of {len(rows)}")
-    axes.grid(alpha=0.3)
-    axes.legend()
-    plt.savefig(path, dpi=110)
-
-
-def main():
+def main(argv=None):
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument(
-        "names", nargs="*", help="dense, structured, large, nist, constrained, fresh"
-    )
-    parser.add_argument("--limit", type=float, default=30, help="seconds for each solve")
-    parser.add_argument("--alone", action="store_true", help="leave out the peers")
-    parser.add_argument("--plot", metavar="FILE", help="save a plot of problems solved by time")
-    options, known = parser.parse_args(), catalogue()
-    if unknown := set(options.names) - known.keys() - {group for group, _ in known.values()}:
+    add = parser.add_argument
+    add("names", nargs="*", help=f"problems, or any of {', '.join(TITLES)} (default: all)")
+    add("--time-limit", type=float, default=5.0, metavar="S", help="CPU seconds (default: 5)")
+    add("--ours-only", action="store_true", help="do not run the peers")
+    add("--save", type=Path, metavar="JSON", help="write the results, for `scores` to read")
+    options, known, rows = parser.parse_args(argv), catalogue(), []
+    if unknown := set(options.names) - known.keys() - TITLES.keys():
         parser.error(f"unknown: {', '.join(unknown)}. The problems are {', '.join(known)}")
-    if not options.alone and not all(map(importlib.util.find_spec, ("maingopy", "pyscipopt"))):
-        parser.error('the peers are missing: pip install ".[bench]", or pass --alone')
-    if hasattr(os, "sched_setaffinity"):  # the peers' processes inherit this
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    columns = ["problem", "n", "bnb", *([] if options.alone else [*PEERS, "ratio"])]
-    print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
-    rows = []
-    for name, (group, load) in known.items():
-        if not options.names or {name, group} & set(options.names):
+    if not options.ours_only and not all(map(importlib.util.find_spec, ("maingopy", "pyscipopt"))):
+        parser.error('the peers are missing: pip install ".[bench]", or pass --ours-only')
+    with ExitStack() as stack:
+        solvers = ["bnb"] if options.ours_only else ["bnb", *PEERS]
+        children = {solver: stack.enter_context(closing(Child())) for solver in solvers}
+        for name, (group, load) in known.items():
+            if options.names and not {name, group} & set(options.names):
+                continue
             try:
                 entry = load()
             except FileNotFoundError as error:
-                print(f"| `{name}` | skipped: no {error.filename}; see docs/data.md |")
-            else:
-                rows.append(race(name, group, entry, options))
-    if not options.alone:
-        summarise(rows)
-    if options.plot and rows:
-        plot(rows, options.plot, options.limit)
+                print(f"{name:<24} skipped: there is no {error.filename}; see docs/data.md")
+                continue
+            rows.append(race(name, group, entry, children, options.time_limit))
+            print(rows[-1], flush=True)
+            if options.save:
+                scores.save(rows, options.save)
+    return scores.summarise(rows)
 
 
 if __name__ == "__main__":
-    main()
+    raise SystemExit(main())

@@ -12,5 +12,5 @@ def test_it_counts_what_is_solved_and_fails_on_a_bracket_that_misses(tmp_path, c
     (tmp_path / "optima.csv").write_text("name,optimum\na,13.5\nb,13.5\nc,13.501\n")
     assert minlplib.main([str(tmp_path), "--ours-only", "--time-limit", "30"]) == 1
     out = " ".join(capsys.readouterr().out.split())
-    assert "tuning 2 instances | bnb solves 1" in out and "held-out 1 instances" in out
-    assert out.endswith("bnb: 1 of 3 checked brackets miss c")
+    assert "tuning: bnb solves 1 of 2" in out and "held-out: bnb solves 0 of 1" in out
+    assert out.endswith("1 of our 3 brackets miss c")
