@@ -2,11 +2,10 @@
 
 import math
 import threading
-import time
 from pathlib import Path
 
 from examples.benchmarks.formulations import ARITHMETIC
-from examples.benchmarks.timing import TOLERANCE, Outcome, end_process_after
+from examples.benchmarks.timing import TOLERANCE, Outcome, cpu_seconds, end_process_after
 
 _SHORTEST_LIMIT = 0.2  # seconds; leaves room for the noise that the best of three runs removes
 
@@ -51,9 +50,9 @@ def solve_with_maingo(model, limit):
     for name, value in (options | {"loggingDestination": 0, "writeResultFile": 0}).items():
         solver.set_option(name, value)
     end_process_after(limit + 0.2)  # MAiNGO takes no limit below 10 s
-    began = time.process_time()
+    began = cpu_seconds()
     status = solver.solve()
-    seconds = time.process_time() - began
+    seconds = cpu_seconds() - began
     if status not in (mg.GLOBALLY_OPTIMAL, mg.FEASIBLE_POINT):
         return Outcome("infeasible" if status == mg.INFEASIBLE else "unfinished", seconds)
     return Outcome(
@@ -90,17 +89,17 @@ def _optimize_within(solver, limit):
     """The CPU seconds used. SCIP's own CPU clock would slow it, by a system call at each look."""
 
     def watch():
-        while not done.wait(max(began + limit - time.process_time(), 0.02)):
-            if time.process_time() - began > limit:
+        while not done.wait(max(began + limit - cpu_seconds(), 0.02)):
+            if cpu_seconds() - began > limit:
                 solver.interruptSolve()
 
     done, watcher = threading.Event(), threading.Thread(target=watch)
     end_process_after(limit + 1)
-    began = time.process_time()
+    began = cpu_seconds()
     watcher.start()
     try:
         solver.optimizeNogil()
-        return time.process_time() - began
+        return cpu_seconds() - began
     finally:
         done.set()
         watcher.join()

@@ -3,6 +3,7 @@
 import math
 import multiprocessing
 import os
+import resource
 import signal
 import time
 from typing import NamedTuple
@@ -31,7 +32,13 @@ class Outcome(NamedTuple):
 
     def __str__(self):
         bracket = f"[{self.lower:.7g}, {self.upper:.7g}]"
-        return f"{self.status:<11} {self.seconds:6.3f} s {self.formulation:<10} {bracket:<28}"
+        return f"{self.status:<11.60} {self.seconds:6.3f} s {self.formulation:<10} {bracket:<28}"
+
+
+def cpu_seconds():
+    """While a CPU timer is set, Linux advances `time.process_time` only every few milliseconds."""
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_utime + usage.ru_stime
 
 
 def end_process_after(seconds):
@@ -42,9 +49,9 @@ def end_process_after(seconds):
 def time_bnb(solve, *args, limit, **options):
     """Time the whole of a call such as `bnb.minimize`. Only a certified result is solved."""
     end_process_after(limit + _COMPILE_ALLOWANCE)
-    began, compiled = time.process_time(), compile_seconds()
+    began, compiled = cpu_seconds(), compile_seconds()
     result = solve(*args, atol=TOLERANCE, rtol=TOLERANCE, max_time=limit, progress=False, **options)
-    seconds = time.process_time() - began
+    seconds = cpu_seconds() - began
     if compile_seconds() - compiled > seconds / 20:  # a kernel was compiled or loaded, once only
         return time_bnb(solve, *args, limit=limit, **options)
     status = "solved" if result.certified else "unfinished"
@@ -96,7 +103,7 @@ class Child:
 
 
 def _serve(connection):
-    time.perf_counter = time.process_time  # so that bnb's `max_time` counts CPU time
+    time.perf_counter = cpu_seconds  # so that bnb's `max_time` counts CPU time
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # the peers print from C++
     os.dup2(1, 2)
     while True:
