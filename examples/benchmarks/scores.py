@@ -114,7 +114,7 @@ def plot(rows, path):
         axes.set(xlabel="CPU seconds allowed for each", ylabel=f"solved, of {len(members)}")
         axes.yaxis.get_major_locator().set_params(integer=True)
         axes.grid(alpha=0.3)
-        axes.legend(loc="upper left", fontsize="small")
+        axes.legend(loc="best", fontsize="small")
     figure.savefig(path, dpi=110)
 
 
