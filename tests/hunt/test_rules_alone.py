@@ -90,6 +90,7 @@ def test_no_rule_goes_wrong_by_itself():
                 case.f, case.bounds, (), 1.0, None, case.constraints, case.integrality
             )
             problem = stated.problem
+            problem.is_recurrence = seed % 4 == 0  # or Taylor models would never suit
         except ia.TraceError:
             continue
         starve = [0.0, 1e3][seed % 2]
