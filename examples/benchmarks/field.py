@@ -1,4 +1,4 @@
-"""Model-written problems of the kinds that users bring, stated as they would state them.
+"""Problems of the kinds that users bring, written by a language model as they would state them.
 
 Each maker takes a seed and returns (f, bounds). `FIELD` lists them at the sizes that are measured.
 """

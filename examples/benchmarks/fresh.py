@@ -1,4 +1,4 @@
-"""Ten model-written problems that came after the tuning. Nothing may be tuned on them.
+"""Ten problems that a language model wrote after the tuning. Nothing may be tuned on them.
 
 `FRESH` maps a name to (objective, bounds). No minimum is published for them, so the race checks
 the peers' brackets against ours.

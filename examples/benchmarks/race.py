@@ -31,7 +31,7 @@ TITLES = {
     "standard": "Test functions",
     "large": "Large test functions",
     "constrained": "Constrained problems",
-    "fresh": "Model-written problems",
+    "fresh": "Written by a language model",
 }
 
 

@@ -1,4 +1,4 @@
-"""Model-written problems of the kinds that appear in public bug reports about optimisers.
+"""Problems like those in public bug reports about optimisers, written by a language model.
 
 Each maker returns the arguments of `minimize`, and the `best` value that many local solves found.
 """

@@ -1,4 +1,4 @@
-"""Model-written sums whose terms interact along thin graphs, each as (objective, bounds)."""
+"""Sums along thin graphs, written by a language model, each as (objective, bounds)."""
 
 from itertools import pairwise
 

@@ -1,4 +1,4 @@
-"""Model-written problems with poles, jumps, kinks and infinite bounds, as users might state them.
+"""Problems with poles, jumps, kinks and infinite bounds, written by a language model.
 
 The other sets have few of these. None was written for a particular rule or used in tuning one.
 `PROBLEMS` maps a name to (objective, bounds).

@@ -1,4 +1,4 @@
-"""Forty model-written objectives from forty fields, written without sight of this library.
+"""Forty objectives from forty fields, which a language model wrote without sight of this library.
 
 They are kept as they were written, for scipy.optimize: do not adapt them to the tracer.
 """

@@ -19,7 +19,7 @@ from examples.papers.rdis_files import DataError, read_protein, read_scene
 from examples.papers.rdis_protein_energy import SideChains
 
 SCENE = "2 1 2\n0 0 -3.5e+01 2.0e+01\n1 0 1.0e+01 4.0e+00\n" + "1.2500e-01\n" * 20 + "7.5000e-01\n"
-# A model-written serine beside a glycine.
+# A serine beside a glycine, written by a language model.
 PROTEIN = """\
 HEADER    SAMPLE
 ATOM      1  N   SER A   1      -0.525   1.362   0.000  1.00  0.00           N
