@@ -32,7 +32,7 @@ def main():
             f, bounds = PROBLEMS[name](seed)
             result, best = (
                 solve({"f": f, "bounds": bounds}, options.seconds),
-                multistart(f, bounds, options.starts),
+                multistart(f, bounds, max(options.starts, 1)),
             )
             best = min(best, scipy.optimize.minimize(f, result.x, bounds=bounds).fun)
             verdict = "proven" if result.certified else result.status.name
