@@ -14,7 +14,6 @@ import bnb
 
 CONSTRAINED, MINIMA = {}, {}
 CORE = ("hs71", "g06", "spring", "welded_beam", "gear_train")
-HARD = ("g14",)  # the minimum is found, but the gap stays open for long
 
 
 def add(name, minimum, f, bounds, at_most_zero=None, zero=None, linear=None, integrality=None):
@@ -577,7 +576,7 @@ def main():
     print("| problem | n | minimum | boxes | ms |\n|---|---|---|---|---|")
     for name, (f, bounds, arguments) in CONSTRAINED.items():
         times = []
-        for _ in range(1 if name in HARD else 3):
+        for _ in range(3):
             start = time.process_time()
             result = bnb.minimize(f, bounds, max_time=30, **arguments)
             times.append(time.process_time() - start)

@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 import bnb
 from bnb.points.existence import enclose_feasible
 from bnb.reading.statement import Statement
-from examples.benchmarks.constrained import CONSTRAINED, HARD, MINIMA
+from examples.benchmarks.constrained import CONSTRAINED, MINIMA
 from tests.random_programs import mp
 
 SQUARE = [(-2, 2)] * 2
@@ -23,7 +23,7 @@ def zero(fun):
     return NonlinearConstraint(fun, 0, 0)
 
 
-@pytest.mark.parametrize("name", [name for name in CONSTRAINED if name not in HARD])
+@pytest.mark.parametrize("name", CONSTRAINED)
 def test_published_minimum_is_certified(name):
     f, bounds, arguments = CONSTRAINED[name]
     result = bnb.minimize(f, bounds, max_boxes=20_000, **arguments)
