@@ -20,23 +20,23 @@ MIB = 2**20
 
 
 def waves(n, count, reach, seed=0):
-    """A sum of plane waves, each of which reads every variable: there is no structure to use."""
+    """A sum of plane waves, each of which reads every variable."""
     rng = np.random.default_rng(seed)
     directions, phases = rng.normal(size=(count, n)), rng.uniform(0, 2 * np.pi, count)
     return lambda x: np.sum(np.sin(directions @ x + phases)), [(-reach, reach)] * n
 
 
-DENSE = waves(6, 24, 1.65)
+DENSE = waves(6, 24, 3.2)  # by the plain search, since the one over ridges hardly uses its workers
 HOPELESS = waves(12, 24, 10.0)
 
 
 def fastest(repeats, workers):
     """The least wall time to prove the dense problem, after a short run that loads the kernels."""
-    bnb.minimize(*DENSE, workers=workers, max_time=3, progress=False)
+    bnb.minimize(*DENSE, method="interval", workers=workers, max_time=3, progress=False)
     runs = []
     for _ in range(repeats):
         wall, cpu = time.perf_counter(), time.process_time()
-        result = bnb.minimize(*DENSE, workers=workers, progress=False)
+        result = bnb.minimize(*DENSE, method="interval", workers=workers, progress=False)
         runs.append((time.perf_counter() - wall, time.process_time() - cpu, result.nboxes))
         assert result.certified, result
     return min(runs)
