@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnb.model.outline import INCREASING
 from bnb.model.problem import Mask, Problem
 from intervalad.engine import (
     NO_NODE,
@@ -18,9 +19,6 @@ from intervalad.engine import (
     WeightedSum,
     flatten_sum,
 )
-
-# Each is increasing, so it has the minimisers of its argument if that is never negative.
-_INCREASING = ("sqrt", "log", "log2", "log10", "log1p")
 
 
 class Squares(NamedTuple):
@@ -50,7 +48,7 @@ def find_terms(problem: Problem) -> Terms:
     while len(terms) == 1 and terms.weights[0, 0] > 0:
         graph, node = terms.graph, terms.nodes[0]
         inner = graph.args[node, :1]
-        if OP_NAMES[graph.ops[node]] not in _INCREASING:
+        if OP_NAMES[graph.ops[node]] not in INCREASING:
             break
         if not _is_never_negative(problem, graph, inner)[0]:
             break

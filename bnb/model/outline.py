@@ -16,7 +16,8 @@ from intervalad.engine import (
     flatten_sum,
 )
 
-_INCREASING = ("sqrt", "log", "log2", "log10", "log1p")
+# Each is increasing, so it has the minimisers of its argument if that is never negative.
+INCREASING = ("sqrt", "log", "log2", "log10", "log1p")
 
 
 class Outline(NamedTuple):
@@ -36,11 +37,7 @@ def find_outline(problem: Problem) -> Outline:
     graph, total = problem.graph, int(problem.graph.outputs[0])
     while True:
         nodes, weights, constant = flatten_sum(graph, total)
-        if (
-            len(nodes) != 1
-            or weights[0, 0] <= 0
-            or OP_NAMES[graph.ops[nodes[0]]] not in _INCREASING
-        ):
+        if len(nodes) != 1 or weights[0, 0] <= 0 or OP_NAMES[graph.ops[nodes[0]]] not in INCREASING:
             break
         total = int(graph.args[nodes[0], 0])
     outer = (
